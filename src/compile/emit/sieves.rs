@@ -7,7 +7,7 @@ use zerocopy::little_endian::U32;
 
 use super::nibbles;
 use crate::compile::Goal;
-use crate::compile::regex::Literal;
+use crate::compile::regex::{EVERYDAY, Literal};
 use crate::table::container::{Span, Writer};
 use crate::table::scanners::{self as stored, BUCKETS, FILTERS, LITERAL_BYTES, LITERALS, SIEVES, Sieve, word_at};
 
@@ -17,11 +17,6 @@ const WIDTH: usize = 4;
 const CROWDED: u32 = 32;
 /// A small filter is sparse enough for this many windows.
 const FEW: usize = 3 * Sieve::SMALL_FILTER;
-
-/// What browsers put in nearly every request. A window that is in here passes the filter all day.
-const EVERYDAY: &str = "Mozilla/5.0 (Windows NT 10.0; Win64; x64) (Macintosh; Intel Mac OS X) (X11; Linux x86_64) \
-    (iPhone; Android) (compatible; AppleWebKit/537.36 (KHTML, like Gecko) Chrome/ Firefox/ Version/ Mobile Safari/ \
-    http://www. https://www. .com/ .html text/html,application/json, image/ gzip, deflate keep-alive HTTP/1.1";
 
 /// A sieve's width and stride.
 type Shape = (usize, usize);
@@ -59,6 +54,7 @@ impl<'a> SieveEmitter<'a> {
         for (literal, _) in literals.iter().filter(|(literal, _)| !literal.is_whole()) {
             windows(literal, WIDTH).for_each(|(_, hash)| *holders.entry(hash).or_default() += 1);
         }
+        // One that browsers send would pass the filter all day.
         for window in EVERYDAY.as_bytes().windows(WIDTH) {
             holders.insert(Sieve::hash(word_at(window, 0), WIDTH as u8), u16::MAX.into());
         }

@@ -1,6 +1,6 @@
 //! The literals of a regex: all that it matches where those are few, or else some that each match needs.
 
-use super::Regex;
+use super::{Regex, chance};
 use crate::table::patterns::{ByteSet, Look, Neighbour};
 
 /// The most words that one class may stand for, and that two sets of several words may multiply to.
@@ -24,7 +24,7 @@ pub(in crate::compile) struct Literal {
 
 impl Literal {
     pub const MAX_LENGTH: usize = u16::MAX as usize;
-    const EDGE: u8 = 1 << Neighbour::Edge as u8;
+    pub const EDGE: u8 = 1 << Neighbour::Edge as u8;
 
     pub fn whole(value: &[u8]) -> Self {
         Self { bytes: value.to_vec(), masks: Vec::new(), before: Self::EDGE, after: Self::EDGE }
@@ -89,15 +89,22 @@ pub(in crate::compile) fn needs(regex: &Regex) -> Vec<Vec<Literal>> {
             let (mut sets, mut run) = (Vec::new(), vec![Vec::new()]);
             for part in parts {
                 let words = spell(part);
-                let is_rare = || run.iter().all(|word: &Vec<Atom>| word.len() >= RARE_LENGTH);
+                let is_rare = run.iter().all(|word: &Vec<Atom>| word.len() >= RARE_LENGTH);
                 let is_wide_class = matches!((part, &words), (Regex::Byte(_), Some(words)) if words.len() > 2);
-                if !(is_wide_class && is_rare()) && words.as_ref().is_some_and(|words| extend(&mut run, words)) {
+                if !(is_wide_class && is_rare) && words.as_ref().is_some_and(|words| extend(&mut run, words)) {
                     continue;
                 }
                 if words.is_none() {
                     sets.extend(needs(part));
                 }
                 sets.extend(literals(&run));
+                // A short run is made rarer by the first round of a repeat: `M\d+` needs one of `M0` to `M9`.
+                if let Regex::Repeat { body, least: 1.., .. } = part
+                    && !is_rare
+                    && spell(body).is_some_and(|round| extend(&mut run, &round))
+                {
+                    sets.extend(literals(&run));
+                }
                 run = words.unwrap_or(vec![Vec::new()]);
             }
             sets.extend(literals(&run));
@@ -105,12 +112,6 @@ pub(in crate::compile) fn needs(regex: &Regex) -> Vec<Vec<Literal>> {
         }
         _ => as_literals(regex).into_iter().collect(),
     }
-}
-
-/// A rough measure of how often a literal will turn up in a value.
-pub(in crate::compile) fn chance(literal: &Literal) -> u64 {
-    let anchors = [literal.before, literal.after].into_iter().filter(|&side| side == Literal::EDGE).count();
-    [0, 4096, 256, 16, 3, 2].get(literal.bytes.len() + anchors).copied().unwrap_or(1)
 }
 
 /// `None` if some word has no byte to look for, or too many.

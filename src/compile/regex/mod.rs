@@ -5,12 +5,14 @@
 mod determinize;
 mod literals;
 mod positions;
+mod rarity;
 mod simplify;
 mod syntax;
 
 pub(super) use determinize::determinize;
-pub(super) use literals::{Literal, as_literals, chance, needs};
+pub(super) use literals::{Literal, as_literals, needs};
 pub(super) use positions::Positions;
+pub(super) use rarity::{EVERYDAY, chance};
 pub(super) use simplify::{relaxations, trim};
 pub(super) use syntax::Regex;
 

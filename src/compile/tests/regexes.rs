@@ -150,3 +150,20 @@ fn values_that_overflow_every_queue_of_a_search_get_the_first_rule_that_they_con
     assert_eq!(winners(&rules, &records), values.iter().map(first).collect::<Vec<_>>());
     assert_eq!([first(&values[2]), first(&values[5])], [Some(1), Some(3)]);
 }
+
+#[test]
+fn a_pattern_waits_for_its_rarest_literals() {
+    let cases: [(&str, &[&str]); 4] = [
+        ("Mozilla.*(Foo|Bar)", &["Bar", "Foo"]),
+        (r"(?i)qz\w+\) applewebkit", &["qz"]),
+        ("M[0-2]{3,}[A-Z]", &["M0", "M1", "M2"]),
+        ("[A-Z]+ .*Safari", &["Safari"]),
+    ];
+    for (regex, expected) in cases {
+        let bytes = compile(&parse(&format!("rule: {FIELD} ~ /{regex}/ -> x")), &Options::default()).unwrap().bytes;
+        let scanners = Table::load(&bytes).unwrap().scanners;
+        let spellings = scanners.literals.iter().map(|literal| literal.spelling(scanners.literal_bytes).unwrap().0);
+        let filed: std::collections::BTreeSet<_> = spellings.map(|bytes| str::from_utf8(bytes).unwrap()).collect();
+        assert_eq!(Vec::from_iter(filed), expected, "{regex}");
+    }
+}
