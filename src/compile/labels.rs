@@ -13,7 +13,7 @@ pub(super) fn labels(rules: &RuleSet, outputs: Vec<String>) -> Labels {
     let label = |Entry { name, action, place, .. }: &Entry| {
         let base_name = || place.source.path.file_name().unwrap_or_default().to_string_lossy().into();
         let file = files.entry(address(&place.source)).or_insert_with(base_name).clone();
-        Label { rule: Some(name.clone()), action: action.clone(), file, line: place.line }
+        Label { rule: Some(name[..].into()), action: action.clone(), file, line: place.line }
     };
     let mut labels: Vec<_> = rules.entries.iter().map(label).collect();
     let default = |action: &Arc<str>| Label { rule: None, action: action.clone(), file: "".into(), line: 0 };

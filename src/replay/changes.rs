@@ -2,6 +2,7 @@
 
 use std::cmp::Reverse;
 use std::net::IpAddr;
+use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
@@ -29,8 +30,8 @@ pub(crate) struct Changes {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Change {
     /// `None` for a default.
-    pub old: Option<String>,
-    pub new: Option<String>,
+    pub old: Option<Arc<str>>,
+    pub new: Option<Arc<str>>,
     pub old_action: String,
     pub new_action: String,
     #[serde(flatten)]

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::path::Path;
+use std::sync::Arc;
 
 use anyhow::{Context, Result, bail};
 use serde::{Deserialize, Serialize};
@@ -46,10 +47,10 @@ pub(crate) struct Summary {
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct RuleHits {
-    pub rule: String,
-    pub action: String,
+    pub rule: Arc<str>,
+    pub action: Arc<str>,
     pub hits: u64,
-    pub file: String,
+    pub file: Arc<str>,
     pub line: u32,
 }
 
@@ -95,7 +96,7 @@ impl Summary {
             replay.inputs.iter().zip(reports).map(|(input, report)| FileSummary::new(input, report)).collect();
         let labels = || replay.policy.labels.all().iter().zip(counts.hits.iter().copied());
         let rules = labels().filter_map(|(label, hits)| {
-            let (action, file) = (label.action.to_string(), label.file.to_string());
+            let (action, file) = (label.action.clone(), label.file.clone());
             Some(RuleHits { rule: label.rule.clone()?, action, hits, file, line: label.line })
         });
         let too_late = "requests behind gaps were found after their packets had passed, so those were not written";

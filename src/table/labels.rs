@@ -13,7 +13,7 @@ use super::{LABELS, LoadError, Table};
 #[non_exhaustive]
 pub struct Label {
     /// The rule's name; `None` for a default.
-    pub rule: Option<String>,
+    pub rule: Option<Arc<str>>,
     /// The action, as the rule gives it.
     pub action: Arc<str>,
     /// The base name of the rule's file; empty for a default.
@@ -103,7 +103,7 @@ impl Labels {
             });
             let name = match &label.rule {
                 None => Name::Default,
-                Some(name) if *name == place(&label.file, label.line) => Name::Place,
+                Some(name) if **name == place(&label.file, label.line) => Name::Place,
                 Some(name) => Name::Own(name),
             };
             stored.labels.push(StoredLabel { name, action, file, line: label.line });
@@ -117,13 +117,13 @@ impl Labels {
 
     /// For a stripped table: each rule is called by its number.
     fn numbered(rules: usize) -> Self {
-        let label = |rule: Option<String>| Label {
-            action: rule.as_deref().unwrap_or("default").into(),
+        let label = |rule: Option<Arc<str>>| Label {
+            action: rule.clone().unwrap_or_else(|| "default".into()),
             rule,
             file: "".into(),
             line: 0,
         };
-        let labels = (0..rules).map(|rule| Some(format!("#{rule}"))).chain([None]).map(label).collect();
+        let labels = (0..rules).map(|rule| Some(format!("#{rule}").into())).chain([None]).map(label).collect();
         Self { labels, of_rule: (0..rules as u32).collect(), outputs: Vec::new() }
     }
 
@@ -134,8 +134,8 @@ impl Labels {
             let file = strings.get(file).filter(|file| file.len() <= MAX_FILE_NAME)?.clone();
             let rule = match *name {
                 Name::Default => None,
-                Name::Place => Some(place(&file, line)),
-                Name::Own(name) => Some(name.to_owned()),
+                Name::Place => Some(place(&file, line).into()),
+                Name::Own(name) => Some(name.into()),
             };
             Some(Label { rule, action: strings.get(action)?.clone(), file, line })
         };

@@ -112,6 +112,12 @@ fn a_file_behind_standard_output_is_not_replaced() {
 }
 
 #[test]
+fn two_outputs_cannot_share_standard_output() {
+    let run = files().run("run r c --verdicts - --write accept=/dev/stdout");
+    assert_says(&run.error(), &["both --verdicts and --write name this"]);
+}
+
+#[test]
 fn a_kill_in_mid_write_leaves_the_old_file() {
     let scratch = files();
     let mut child = start(&scratch, "run r - --verdicts - --write accept=kept");

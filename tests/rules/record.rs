@@ -123,7 +123,7 @@ pub fn decide(table: &[u8], records: &[Record]) -> Vec<Decision> {
         let label = labels.of(verdict.rule());
         Decision {
             action: label.action.to_string(),
-            rule: label.rule.clone(),
+            rule: label.rule.as_deref().map(str::to_owned),
             line: label.line,
             is_uncertain: verdict.is_uncertain(),
         }

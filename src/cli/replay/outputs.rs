@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, anyhow, bail, ensure};
 use flate2::write::GzEncoder;
 
-use crate::cli::output::{OutputFile, Stdout, is_stdout};
+use crate::cli::output::{OutputFile, is_stdout};
 use crate::replay::{Policy, RowFormat, Selection};
 use crate::traffic::capture::{Input, Layout};
 
@@ -16,7 +16,6 @@ const CHANGED: &str = "changed";
 const ACTIONS_LISTED: usize = 12;
 
 pub(super) enum Destination {
-    Stdout(BufWriter<Stdout>),
     File(OutputFile),
     Gzip(Box<BufWriter<GzEncoder<OutputFile>>>),
     Zstd(Box<BufWriter<zstd::Encoder<'static, OutputFile>>>),
@@ -25,9 +24,6 @@ pub(super) enum Destination {
 impl Destination {
     /// A name that ends in `.gz` or `.zst` asks for compression.
     pub fn create(path: &Path, inputs: &[&Path]) -> Result<Self> {
-        if is_stdout(path) {
-            return Ok(Self::Stdout(BufWriter::new(Stdout)));
-        }
         let file = OutputFile::create(path, inputs)?;
         Ok(match &*extension(path) {
             "gz" => Self::Gzip(BufWriter::new(GzEncoder::new(file, flate2::Compression::default())).into()),
@@ -38,7 +34,6 @@ impl Destination {
 
     pub fn sink(&mut self) -> &mut (dyn Write + Send) {
         match self {
-            Self::Stdout(stdout) => stdout,
             Self::File(file) => file,
             Self::Gzip(encoder) => encoder,
             Self::Zstd(encoder) => encoder,
@@ -47,7 +42,6 @@ impl Destination {
 
     pub fn finish(self) -> Result<()> {
         match self {
-            Self::Stdout(mut stdout) => Ok(stdout.flush()?),
             Self::File(file) => file.finish(),
             Self::Gzip(encoder) => encoder.into_inner().map_err(io::Error::from)?.finish()?.finish(),
             Self::Zstd(encoder) => encoder.into_inner().map_err(io::Error::from)?.finish()?.finish(),

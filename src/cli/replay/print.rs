@@ -4,9 +4,11 @@ use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::io::{self, BufWriter, Write};
 use std::net::{IpAddr, SocketAddr};
+use std::sync::Arc;
 
 use anyhow::Result;
 
+use crate::cli::output::Stdout;
 use crate::escape;
 use crate::replay::{Change, Changes, Summary};
 use crate::rules::numbers;
@@ -30,8 +32,8 @@ const INCOMPLETE: [(&str, &str); 10] = [
     ("stack", "records nested too deeply for the table's stack"),
 ];
 
-pub(super) fn summary(out: impl Write, summary: &Summary, json: bool) -> Result<()> {
-    let mut out = BufWriter::with_capacity(1 << 16, out);
+pub(super) fn summary(summary: &Summary, json: bool) -> Result<()> {
+    let mut out = BufWriter::with_capacity(1 << 16, Stdout);
     if json {
         serde_json::to_writer_pretty(&mut out, summary).map_err(io::Error::from)?;
         writeln!(out)?;
@@ -112,7 +114,7 @@ fn changes(out: &mut impl Write, changes: &Changes) -> io::Result<()> {
 }
 
 fn change(out: &mut impl Write, change: &Change) -> io::Result<()> {
-    let side = |rule: &Option<String>, action| match rule {
+    let side = |rule: &Option<Arc<str>>, action| match rule {
         Some(rule) => format!("{action} ({rule})"),
         None => format!("{action} {DEFAULT}"),
     };

@@ -97,22 +97,18 @@ impl Run {
         }
         let waits_for_typing = inputs.iter().any(Input::is_stdin) && io::stdin().is_terminal();
         ensure!(!waits_for_typing, "standard input is a terminal; pipe a capture in, or name a file");
-        let (summary, stdout_is_taken) = self.replay(&new, old.as_ref(), &mut inputs)?;
+        let summary = self.replay(&new, old.as_ref(), &mut inputs)?;
 
         summary.warnings().for_each(warn);
         let errors: Vec<_> = summary.errors().collect();
-        let printed = match (self.is_void(&summary), stdout_is_taken) {
-            (true, _) => Ok(()),
-            (false, true) => print::summary(io::stderr().lock(), &summary, self.json),
-            (false, false) => print::summary(Stdout, &summary, self.json),
-        };
+        let printed = if self.is_void(&summary) { Ok(()) } else { print::summary(&summary, self.json) };
         // A closed pipe would end the run quietly, so damaged files come first.
         ensure!(errors.is_empty(), errors.join("\n"));
         printed.map(|()| if summary.partial { Status::Interrupted } else { Status::Success })
     }
 
-    /// Runs the replay and finishes its files. Also returns whether one of them was standard output.
-    fn replay(&self, new: &TableSource, old: Option<&TableSource>, inputs: &mut [Input]) -> Result<(Summary, bool)> {
+    /// Runs the replay and finishes its files.
+    fn replay(&self, new: &TableSource, old: Option<&TableSource>, inputs: &mut [Input]) -> Result<Summary> {
         let (policy, against) = (new.policy(self.path)?, old.map(|old| old.policy(self.path)).transpose()?);
         let (excerpt_paths, selections) = outputs::selections(&self.write, &policy, against.is_some())?;
         if let Some(path) =
@@ -172,7 +168,7 @@ impl Run {
         if !self.is_void(&summary) {
             verdicts.into_iter().chain(excerpts).try_for_each(Destination::finish)?;
         }
-        Ok((summary, stdout_is_taken))
+        Ok(summary)
     }
 
     /// Whether the run failed before any packet. It then has no results, and leaves old outputs as they were.

@@ -7,7 +7,6 @@ use anyhow::{Context, Result};
 use clap::Args;
 
 use super::print;
-use crate::cli::output::Stdout;
 use crate::cli::{Status, warn};
 use crate::replay::{self, Summary};
 
@@ -40,7 +39,7 @@ impl Sum {
         let total = sum.finish().context("there is no summary to add")?;
         total.warnings().chain(total.errors()).for_each(warn);
         let json = self.json || !self.text && !io::stdout().is_terminal();
-        print::summary(Stdout, &total, json)?;
+        print::summary(&total, json)?;
         Ok(Status::Success)
     }
 }
