@@ -103,12 +103,12 @@ impl<'a> PositionSet<'a> {
     /// Goes to a position at the offset in hand. One that reads `byte` does so at once, and mostly ends there.
     #[inline(always)]
     fn go(&mut self, position: u32, at: u32, byte: Option<u8>) {
-        match self.positions[position as usize].position() {
-            Some(Position::Byte { set, next }) => {
-                if byte.is_some_and(|byte| self.sets[set as usize].contains(byte)) {
-                    self.enter(next, at + 1);
-                }
-            }
+        let record = &self.positions[position as usize];
+        let reads = |set: u32| byte.is_some_and(|byte| self.sets[set as usize].contains(byte));
+        match record.position() {
+            Some(Position::Byte { set, next }) if reads(set) => self.enter(next, at + 1),
+            Some(Position::Byte { .. }) => {}
+            Some(Position::Either { .. }) if !record.opening().is_none_or(reads) => {}
             _ => self.enter(position, at),
         }
     }

@@ -126,6 +126,7 @@ record! {
     struct PositionRecord {
         kind: u8,
         operand: U32,
+        /// A gap's length. In an `Either`: 0, or one more than a set that holds every byte with which it can go on.
         most: U32,
         next: U32,
     }
@@ -133,15 +134,21 @@ record! {
 
 impl PositionRecord {
     #[cfg(feature = "std")]
-    pub fn new(position: Position) -> Self {
+    pub fn new(position: Position, opening: Option<u32>) -> Self {
         let (kind, operand, most, next) = match position {
             Position::Accept => (0, 0, 0, 0),
             Position::Byte { set, next } => (1, set, 0, next),
             Position::Gap { set, most, next } => (2, set, most, next),
             Position::Look { look, next } => (3, look.0, 0, next),
-            Position::Either { other, next } => (4, other, 0, next),
+            Position::Either { other, next } => (4, other, opening.map_or(0, |set| set + 1), next),
         };
         Self { kind, operand: operand.into(), most: most.into(), next: next.into() }
+    }
+
+    /// For an `Either`, the set that the next byte must be in for it to lead anywhere.
+    #[inline]
+    pub fn opening(&self) -> Option<u32> {
+        self.most.get().checked_sub(1)
     }
 
     #[inline]
@@ -234,14 +241,15 @@ impl<'a> Patterns<'a> {
     fn has_sound_positions(&self, pattern: &Pattern) -> bool {
         let Some(positions) = self.positions.get(pattern.positions.range()) else { return false };
         let has = |position: u32| (position as usize) < positions.len();
+        let has_set = |set: u32| (set as usize) < self.byte_sets.len();
         positions.len() <= MAX_POSITIONS
             && positions.iter().all(|record| match record.position() {
                 Some(Position::Accept) => true,
-                Some(Position::Byte { set, next } | Position::Gap { set, next, .. }) => {
-                    (set as usize) < self.byte_sets.len() && has(next)
-                }
+                Some(Position::Byte { set, next } | Position::Gap { set, next, .. }) => has_set(set) && has(next),
                 Some(Position::Look { next, .. }) => has(next),
-                Some(Position::Either { other, next }) => has(other) && has(next),
+                Some(Position::Either { other, next }) => {
+                    has(other) && has(next) && record.opening().is_none_or(has_set)
+                }
                 None => false,
             })
     }

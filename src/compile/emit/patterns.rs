@@ -34,15 +34,9 @@ impl PatternEmitter {
         }
         let dense = search.automaton.filter(|_| goal == Goal::Speed).and_then(|start| Dense::new(grammar, start));
         let plain = search.automaton.filter(|_| dense.is_none()).map(|start| states.sub_rule(start));
-        let positions = search.positions.iter().flat_map(|all| all.positions.iter().map(move |&own| (own, &all.sets)));
-        let record = |(mut position, sets): (Position, &Vec<ByteSet>)| {
-            if let Position::Byte { set, .. } | Position::Gap { set, .. } = &mut position {
-                *set = self.byte_sets.number(sets[*set as usize]);
-            }
-            PositionRecord::new(position)
-        };
+        let positions = search.positions.as_ref().map(|positions| self.records(positions, goal)).unwrap_or_default();
         self.patterns.push(Pattern {
-            positions: Span::append(&mut self.positions, positions.map(record)),
+            positions: Span::append(&mut self.positions, positions),
             class_map: dense.as_ref().map_or(0, |dense| self.class_maps.number(dense.class_map)).into(),
             end_class: dense.as_ref().map_or(0, |dense| dense.end_class).into(),
             cells: Span::append(&mut self.cells, dense.into_iter().flat_map(|dense| dense.cells)),
@@ -51,6 +45,17 @@ impl PatternEmitter {
             ends_blind: search.ends_blind.into(),
         });
         *self.numbers.entry(key).or_insert(self.patterns.len() as u32 - 1)
+    }
+
+    fn records(&mut self, all: &Positions, goal: Goal) -> Vec<PositionRecord> {
+        let record = |(&(mut position), opening): (&Position, Option<ByteSet>)| {
+            if let Position::Byte { set, .. } | Position::Gap { set, .. } = &mut position {
+                *set = self.byte_sets.number(all.sets[*set as usize]);
+            }
+            let opening = opening.filter(|_| goal == Goal::Speed && matches!(position, Position::Either { .. }));
+            PositionRecord::new(position, opening.map(|set| self.byte_sets.number(set)))
+        };
+        all.positions.iter().zip(all.openings()).map(record).collect()
     }
 
     pub fn write(self, table: &mut Writer) {

@@ -23,6 +23,29 @@ impl Positions {
         }
         Some(builder.built)
     }
+
+    /// For each position, the bytes that can be read next from it; `None` if it may accept without reading.
+    pub fn openings(&self) -> Vec<Option<ByteSet>> {
+        let union = |a: Option<ByteSet>, b: Option<ByteSet>| {
+            a.zip(b).map(|(a, b)| ByteSet { bits: std::array::from_fn(|at| a.bits[at] | b.bits[at]) })
+        };
+        let (mut openings, mut has_grown) = (vec![Some(ByteSet::default()); self.positions.len()], true);
+        // Only a loop leads to a later position, so this takes about a round for each level of their nesting.
+        while std::mem::take(&mut has_grown) {
+            for (at, &position) in self.positions.iter().enumerate() {
+                let (of, own) = (|to: u32| openings[to as usize], |set: u32| Some(self.sets[set as usize]));
+                let opening = match position {
+                    Position::Accept => None,
+                    Position::Byte { set, .. } => own(set),
+                    Position::Gap { set, next, .. } => union(own(set), of(next)),
+                    Position::Look { next, .. } => of(next),
+                    Position::Either { other, next } => union(of(other), of(next)),
+                };
+                has_grown |= std::mem::replace(&mut openings[at], opening) != opening;
+            }
+        }
+        openings
+    }
 }
 
 #[derive(Default)]
@@ -64,7 +87,7 @@ impl Builder {
             _ => None,
         };
         branches.sort_by_key(|branch| first_set(branch));
-        let mut start = None;
+        let mut starts = Vec::new();
         for group in branches.chunk_by(|a, b| first_set(a).is_some() && first_set(a) == first_set(b)) {
             let next = match group {
                 [only] => only.iter().try_rfold(exit, |next, part| self.build(part, next))?,
@@ -73,9 +96,22 @@ impl Builder {
                     self.build(&group[0][0], rest)?
                 }
             };
-            start = Some(start.map_or(Some(next), |other| self.push(Position::Either { other, next }))?);
+            starts.push(next);
         }
-        start.or_else(|| self.build(&Regex::Byte(ByteSet::default()), exit))
+        self.fork(&starts, exit)
+    }
+
+    /// A balanced tree of `Either`s, so that their openings lead a byte to its branch in few steps.
+    fn fork(&mut self, starts: &[u32], exit: u32) -> Option<u32> {
+        match *starts {
+            [] => self.build(&Regex::Byte(ByteSet::default()), exit),
+            [only] => Some(only),
+            _ => {
+                let (low, high) = starts.split_at(starts.len() / 2);
+                let (other, next) = (self.fork(low, exit)?, self.fork(high, exit)?);
+                self.push(Position::Either { other, next })
+            }
+        }
     }
 
     fn optional_rounds(&mut self, body: &Regex, most: Option<u32>, exit: u32) -> Option<u32> {
