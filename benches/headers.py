@@ -17,6 +17,7 @@ from rule_sets import AddressList, ClassBench
 
 SIZES = ["1k", "10k", "100k"]
 PARTS = ["peer", "ipv6", "list", "million"]
+SAMPLE = common.REPOSITORY / "examples/sample.pcap"
 PEER_PATHS = ["scalar", "sse", "neon", "avx2", "avx512x16", "avx512x32"]
 # A child's peak memory starts at its parent's, so a small process stands in between.
 MEASURE = """
@@ -36,6 +37,10 @@ class Build:
     @property
     def megabytes(self) -> float:
         return self.table.stat().st_size / 1e6
+
+    def load_seconds(self) -> float:
+        runs = (common.report(csmc(), "bench", self.table, SAMPLE, "--json") for _ in range(3))
+        return min(float(run["load_seconds"]) for run in runs)
 
 
 def build(rules: Path) -> Build:
@@ -74,14 +79,16 @@ class Peer:
 
 def against_rte_acl(names: list[str], packets: int, rounds: int) -> dict[str, tuple[float, float]]:
     """Prints speeds, then build times and sizes. Returns both programs' best rates on each set."""
-    print_head("Set", "csmc, Mpps", "`rte_acl`", "Ratio", "csmc on AVX2", "`rte_acl` on AVX2", "Ratio")
+    has_avx512 = common.report(csmc(), "bench", common.REPOSITORY / "rules", SAMPLE, "--json")["path"] == "avx512"
+    held = ["csmc on AVX2", "`rte_acl` on AVX2", "Ratio"] if has_avx512 else []
+    print_head("Set", "csmc, Mpps", "`rte_acl`", "Ratio", *held)
     rates, builds = {}, {}
     for name in names:
         rules = ClassBench(name, packets)
         built, peer = build(rules.rules), Peer(rules)
         ours, forced = partial(rate, built.table, rules.capture), ["portable"]
         contenders = [ours, partial(peer.rate, PEER_PATHS[-1])]
-        if peer.trials["avx2"]["mpps"]:
+        if has_avx512:
             contenders += [partial(ours, "--path", "avx2"), partial(peer.rate, "avx2")]
             forced.append("avx2")
         rates[name], builds[name] = common.alternate(rounds, *contenders), (built, peer.trials["scalar"])
@@ -100,18 +107,19 @@ def print_speeds(title: str, rates: list[float]) -> None:
 
 
 def print_builds(builds: dict[str, tuple[Build, common.Report]]) -> None:
-    print_head("Set", "Compile, s", "`rte_acl`", "Ratio", "Peak, MB", "Table, MB", "`rte_acl`", "Share", "Worst steps")
+    titles = "Compile, s", "`rte_acl`", "Ratio", "Peak, MB", "Table, MB", "`rte_acl`", "Share"
+    print_head("Set", *titles, "Load, ms", "Worst steps")
     ratios = []
     for name, (ours, theirs) in builds.items():
         seconds, megabytes = theirs["build_seconds"], theirs["table_bytes"] / 1e6
         steps = common.report(csmc(), "inspect", ours.table, "--json")["worst_header_steps"]
         times = f"{ours.seconds:.2f}", f"{seconds:.2f}", f"{seconds / ours.seconds:.1f}x"
         sizes = f"{ours.megabytes:.2f}", f"{megabytes:.1f}", f"{ours.megabytes / megabytes:.1%}"
-        print_row(f"`{name}`", *times, f"{ours.peak_megabytes:.0f}", *sizes, steps)
+        print_row(f"`{name}`", *times, f"{ours.peak_megabytes:.0f}", *sizes, f"{ours.load_seconds() * 1e3:.0f}", steps)
         if not name.endswith("_1k"):
             ratios.append(seconds / ours.seconds)
     if ratios:
-        print_row("Geometric mean, 10k and 100k", "", "", f"{geometric_mean(ratios):.1f}x", *[""] * 5)
+        print_row("Geometric mean, 10k and 100k", "", "", f"{geometric_mean(ratios):.1f}x", *[""] * 6)
 
 
 def on_ipv6(packets: int, rounds: int) -> None:

@@ -18,7 +18,7 @@ use std::sync::Arc;
 
 use anyhow::{Result, bail};
 
-pub(crate) use self::bench::bench;
+pub(crate) use self::bench::{Speed, bench};
 pub(crate) use self::changes::{Change, Changes};
 pub(crate) use self::columns::Column;
 pub(crate) use self::output::{Excerpt, Outputs, Selection};

@@ -113,7 +113,7 @@ fn a_file_behind_standard_output_is_not_replaced() {
 
 #[test]
 fn two_outputs_cannot_share_standard_output() {
-    let run = files().run("run r c --verdicts - --write accept=/dev/stdout");
+    let run = files().line("run r c --verdicts - --write accept=/dev/stdout");
     assert_says(&run.error(), &["both --verdicts and --write name this"]);
 }
 

@@ -152,5 +152,5 @@ fn against_says_when_the_old_verdicts_are_uncertain() {
 fn bench_times_the_records_of_a_run() {
     let speed = folder(RULES, &pcap(&two_connections())).line("bench r c --json --path portable").json();
     assert_eq!(cells(&speed, "records,path"), "7 portable");
-    assert!(speed["records_per_second"].as_f64().unwrap() > 0.0);
+    assert!(["records_per_second", "load_seconds"].iter().all(|&key| speed[key].as_f64().unwrap() > 0.0));
 }

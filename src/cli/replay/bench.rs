@@ -2,16 +2,19 @@
 
 use std::io::Write;
 use std::path::PathBuf;
+use std::time::Instant;
 
 use anyhow::Result;
 use clap::Args;
+use serde::Serialize;
 
 use super::table::TableSource;
 use super::traffic::TrafficOptions;
 use crate::cli::output::{Stdout, print_json};
 use crate::cli::rules::RuleOptions;
 use crate::cli::{Status, warn};
-use crate::{machine, replay};
+use crate::machine;
+use crate::replay::{self, Speed};
 
 /// Decode a capture once, then time classification alone on one core, best of five rounds
 #[derive(Args)]
@@ -38,14 +41,24 @@ pub(in crate::cli) struct Bench {
     rules: RuleOptions,
 }
 
+#[derive(Serialize)]
+struct Timing {
+    #[serde(flatten)]
+    speed: Speed,
+    /// To read the table, validate it and decode its names; or to compile the rules.
+    load_seconds: f64,
+}
+
 impl Bench {
     pub fn run(self) -> Result<Status> {
+        let start = Instant::now();
         let table = TableSource::load(&self.table, &self.rules)?;
         let policy = table.policy(self.path)?;
+        let load_seconds = start.elapsed().as_secs_f64();
         let speed = replay::bench(&policy, &self.capture, &self.traffic.options())?;
         speed.warnings.iter().for_each(warn);
         if self.json {
-            print_json(&speed)?;
+            print_json(&Timing { speed, load_seconds })?;
         } else {
             let (millions, nanoseconds) = (speed.records_per_second / 1e6, 1e9 / speed.records_per_second);
             let (records, path) = (super::print::count(speed.records, "record"), speed.path);
