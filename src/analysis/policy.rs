@@ -216,7 +216,11 @@ impl<'a> Builder<'_, 'a> {
                 Some(Outcome::Entry(id)) => lines[id.0 as usize],
                 outcome => {
                     let action = outcome.map_or(&*rules.default, |outcome| rules.action(outcome));
-                    *defaults.entry(action).or_insert_with(|| self.add_line(None, Some(action), action.to_owned()))
+                    let stands_apart = self.alike == Alike::Behaviour && matches!(outcome, Some(Outcome::Assumed(_)));
+                    let effect = if stands_apart { format!("{action}\n(assumed)") } else { action.to_owned() };
+                    *defaults
+                        .entry(effect)
+                        .or_insert_with_key(|effect| self.add_line(None, Some(action), effect.clone()))
                 }
             };
             self.add_step(line, rule.map(|rule| &rule.condition), Set::FULL)?;

@@ -20,7 +20,7 @@ pub(super) fn labels(rules: &RuleSet, outputs: Vec<String>) -> Labels {
     let mut defaults = FxHashMap::default();
     let position = |outcome: &Outcome| match outcome {
         Outcome::Entry(entry) => entry.0,
-        Outcome::Default(action) => *defaults.entry(action.clone()).or_insert_with(|| {
+        Outcome::Default(action) | Outcome::Assumed(action) => *defaults.entry(action.clone()).or_insert_with(|| {
             labels.push(default(action));
             labels.len() as u32 - 1
         }),

@@ -3,7 +3,7 @@
 use std::net::Ipv4Addr;
 use std::sync::Arc;
 
-use super::address::looks_like_address;
+use super::address::{looks_like_address, parse_address};
 use super::text::{self, is_blank, stretch, trim};
 use super::{Block, Family, Fault, Log, Source};
 
@@ -50,11 +50,27 @@ pub(crate) fn read_addresses<'a>(
             log.error(source, Fault::new(title, "this list holds no address"));
         }
     }
+    if let Some(length) = separate_lengths(lines.clone()) {
+        let fault =
+            Fault::new(length, "this column looks like prefix lengths, but is ignored: each entry is one address");
+        log.warn(source, fault.help("write each as `address/length`"));
+    }
     for line in lines {
         if let Some((entry, block)) = log.check(source, block(line)) {
             found(line, entry, block);
         }
     }
+}
+
+/// The first length, if each line is the address of a network and then, in a column of its own, its length.
+fn separate_lengths<'a>(lines: impl Iterator<Item = &'a str>) -> Option<&'a str> {
+    let length = |line: &'a str| {
+        let mut columns = columns(line);
+        let ((family, address), length) = (parse_address(columns.next()?).ok()?, columns.next()?);
+        let host_bits = family.ones().count_ones().checked_sub(length.parse().ok()?)?;
+        (address.trailing_zeros() >= host_bits).then_some(length)
+    };
+    lines.map(length).try_fold(None, |first, length| Some(first.or(Some(length?))))?
 }
 
 /// Whether `line` is words, and not an attempt at an address or a host name.

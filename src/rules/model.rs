@@ -80,7 +80,7 @@ impl RuleSet {
     pub(crate) fn action<'a>(&'a self, outcome: &'a Outcome) -> &'a str {
         match outcome {
             Outcome::Entry(id) => &self.entry(*id).action,
-            Outcome::Default(action) => action,
+            Outcome::Default(action) | Outcome::Assumed(action) => action,
         }
     }
 }
@@ -160,6 +160,8 @@ pub(crate) enum Outcome {
     Entry(EntryId),
     /// An action that names no rule and holds for some records only, such as an ACL's implicit deny for its own family.
     Default(Arc<str>),
+    /// A default that the text leaves to the device, and that another device may not have. No rule can be left to it.
+    Assumed(Arc<str>),
 }
 
 /// One line of an iptables chain, before flattening.

@@ -7,6 +7,7 @@ use crate::tape::{CtState, Field};
 pub(crate) const ICMP: u16 = 1;
 pub(crate) const TCP: u16 = 6;
 pub(crate) const UDP: u16 = 17;
+pub(crate) const AH: u16 = 51;
 pub(crate) const ICMP6: u16 = 58;
 pub(crate) const SCTP: u16 = 132;
 
@@ -42,7 +43,7 @@ const SERVICES: Names = &[
 #[rustfmt::skip]
 const PROTOCOLS: Names = &[
     ("icmp", ICMP), ("igmp", 2), ("ipip", 4), ("ipencap", 4), ("tcp", TCP), ("egp", 8), ("udp", UDP), ("dccp", 33),
-    ("ipv6", 41), ("ipv6-route", 43), ("ipv6-frag", 44), ("rsvp", 46), ("gre", 47), ("esp", 50), ("ah", 51),
+    ("ipv6", 41), ("ipv6-route", 43), ("ipv6-frag", 44), ("rsvp", 46), ("gre", 47), ("esp", 50), ("ah", AH),
     ("icmp6", ICMP6), ("icmpv6", ICMP6), ("ipv6-icmp", ICMP6), ("ipv6-nonxt", 59), ("ipv6-opts", 60), ("eigrp", 88),
     ("ospf", 89), ("etherip", 97), ("pim", 103), ("ipcomp", 108), ("vrrp", 112), ("l2tp", 115), ("sctp", SCTP),
     ("mh", 135), ("ipv6-mh", 135), ("mobility-header", 135), ("udplite", 136),

@@ -83,7 +83,7 @@ fn an_unread_zone_stops_findings_but_not_hits() {
     let scratch = with_policy();
     scratch.write("sheet", "zone,service,action\ndmz,tcp/1,allow\ninside,tcp/1,deny\n");
     let run = scratch.csmc(&[&"report", &"sheet", &"--json", &"--capture", &"all.pcap"]);
-    assert!(run.stderr.contains("it looks like a condition"), "{}", run.stderr);
+    assert!(run.stderr.contains("it may be a condition"), "{}", run.stderr);
     let report = run.json();
     assert_eq!((flaws(&report).len(), lines_of(&report, "unused")), (0, vec![3]));
 }

@@ -1,10 +1,12 @@
 //! Finds the access lists and objects in a configuration or a terminal session, and applies its edits.
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
 use super::groups::{self, Groups, Key};
 use super::list::{List, Written};
-use super::words::Words;
+use super::session::{asa_version, end_of_banner, is_log_message, without_prompt};
+use super::uses::Uses;
+use super::words::{Words, is_short_for};
 use crate::import::draft::Context;
 use crate::rules::address::looks_like_address;
 use crate::rules::text::{self, is_blank, is_one_of, same, trim};
@@ -19,10 +21,9 @@ const SETTINGS: [&str; 7] = ["statistics", "ignore", "description", "counters", 
 pub(super) struct Config<'a> {
     pub lists: Vec<List<'a>>,
     pub groups: Groups<'a>,
-    /// The names of the lists that crypto maps use.
-    pub selectors: FxHashSet<&'a str>,
+    pub uses: Uses<'a>,
+    pub asa_version: Option<u32>,
     positions: FxHashMap<(&'a str, Option<Family>), usize>,
-    is_asa: bool,
 }
 
 /// What the lines in hand belong to.
@@ -45,12 +46,12 @@ pub(in crate::import) fn is_marker(line: &str) -> bool {
     };
     is_entry(words.clone())
         || list_heading(&mut words.clone()).is_some()
-        || words.eat(&["access-list"])
+        || words.eat_short("access-list", "access-l")
         || words.eat_all(&["asa", "version"])
 }
 
 pub(super) fn read<'a>(text: &'a str, context: &mut Context) -> Config<'a> {
-    let mut config = Config { is_asa: text::lines(text).any(is_asa_version), ..Config::default() };
+    let mut config = Config { asa_version: text::lines(text).find_map(asa_version), ..Config::default() };
     let (mut mode, mut banner_end, mut strays) = (Mode::Top, 0, List::new(&text[..0], None, Dialect::Ios));
     for raw in text.lines().filter(|raw| !trim(raw).is_empty()) {
         let line = without_prompt(raw);
@@ -58,8 +59,14 @@ pub(super) fn read<'a>(text: &'a str, context: &mut Context) -> Config<'a> {
         if text::offset(text, raw) < banner_end || line.starts_with(['#', ':']) || words.peek().is_none() {
             continue;
         }
+        if is_log_message(line) {
+            if text::words(line).any(|word| is_one_of(word, &VERBS[..2])) {
+                context.warn(Fault::new(line, "this log message may have run into an entry, and is left out"));
+            }
+            continue;
+        }
         let indent = raw.chars().take_while(|&c| is_blank(c)).count();
-        config.selectors.extend(selector_list(words.clone()));
+        config.uses.note(line);
         if let Some(next) = config.command(line, indent, context) {
             mode = next;
             continue;
@@ -79,7 +86,7 @@ pub(super) fn read<'a>(text: &'a str, context: &mut Context) -> Config<'a> {
             }
             _ => {
                 mode = other_line(line, context);
-                banner_end = end_of_banner(text, line).filter(|_| !config.is_asa).unwrap_or(0);
+                banner_end = end_of_banner(text, line).filter(|_| config.asa_version.is_none()).unwrap_or(0);
             }
         }
     }
@@ -90,29 +97,6 @@ pub(super) fn read<'a>(text: &'a str, context: &mut Context) -> Config<'a> {
     }
     config.spread_nxos();
     config
-}
-
-/// Whether `line` gives the version of an ASA, or of one of its forerunners.
-fn is_asa_version(line: &str) -> bool {
-    let mut words = Words::new(without_prompt(line));
-    words.eat(&["asa", "pix", "fwsm"]) && words.eat(&["version"])
-}
-
-/// The list in `match address NAME`, on a line of its own or after an ASA's `crypto map NAME 10`.
-fn selector_list<'a>(mut words: Words<'a>) -> Option<&'a str> {
-    if words.eat(&["crypto"]) {
-        words.nth(2);
-    }
-    words.eat_all(&["match", "address"]).then(|| words.last())?
-}
-
-/// `line` less a prompt such as `edge(config)#`, and less what the pager left.
-fn without_prompt(line: &str) -> &str {
-    let line =
-        ["--More--", "<--- More --->"].iter().fold(line, |line, pager| line.rsplit(pager).next().unwrap_or(line));
-    let line = trim(line).trim_start_matches(|c| is_blank(c) || c == '\x08');
-    let end = line.find(|c: char| !c.is_alphanumeric() && !"-_./:()@".contains(c));
-    end.filter(|&end| end > 0 && line[end..].starts_with(['#', '>'])).map_or(line, |end| trim(&line[end + 1..]))
 }
 
 /// The sequence number that `words` starts with.
@@ -131,9 +115,12 @@ fn is_entry(line: &str) -> bool {
 fn list_heading<'a>(words: &mut Words<'a>) -> Option<(&'a str, Family, Dialect)> {
     let is_shown_by_ios = words.eat(&["standard", "extended"]);
     let family = if words.eat(&["ipv6"]) { Family::V6 } else { words.eat(&["ip", "ipv4"]).then_some(Family::V4)? };
-    (words.eat(&["access-list", "acl"]) || words.eat_all(&["access", "list"])).then_some(())?;
+    (words.eat_short("access-list", "access-l") || words.eat(&["acl"]) || words.eat_all(&["access", "list"]))
+        .then_some(())?;
     let first = words.next()?;
-    let name = if is_one_of(first, &["standard", "extended"]) { words.next() } else { None };
+    // An ASA's `ipv6 access-list ext permit …` names the list `ext`.
+    let is_form = |form| same(first, form) || family == Family::V4 && is_short_for(first, form, &form[..1]);
+    let name = if is_form("standard") || is_form("extended") { words.next() } else { None };
     let is_setting = name.is_none() && family == Family::V4 && words.peek().is_some() && !is_shown_by_ios
         || is_one_of(
             first,
@@ -152,6 +139,11 @@ impl<'a> Config<'a> {
         let mut ahead = words.clone();
         if let Some((name, family, dialect)) = list_heading(&mut ahead) {
             let list = self.list(name, Some(family), dialect);
+            let is_shown = words.take_while(|&word| word != name).any(|word| same(word, "list"));
+            if is_shown && !self.lists[list].is_empty() {
+                context.warn(Fault::new(line, "this list is shown in full here, so its earlier entries are left out"));
+                self.lists[list].clear();
+            }
             self.lists[list].edit(line, ahead, is_removal, context);
             return Some(if is_removal { Mode::Top } else { Mode::List(list, indent) });
         }
@@ -162,7 +154,9 @@ impl<'a> Config<'a> {
             }
             return Some(Mode::Group(key, indent));
         }
-        if words.eat(&["access-list"]) {
+        // Prose starts with `Access` too, but goes on without a number.
+        let is_numbered = words.clone().nth(1).is_some_and(|name| name.parse::<u32>().is_ok());
+        if words.eat_short("access-list", if is_numbered { "acc" } else { "access-l" }) {
             return Some(self.one_line_list(line, words, is_removal, indent, context));
         }
         if words.eat_all(&["ip", "access-list", "resequence"]) || words.eat_all(&["resequence", "ip", "access-list"]) {
@@ -192,7 +186,8 @@ impl<'a> Config<'a> {
         };
         let position = words.eat(&["line"]).then(|| words.number()).flatten();
         let form = words.next_if(|word| is_one_of(word, &["extended", "standard", "advanced"]));
-        let number = name.parse::<u32>().ok().filter(|_| !self.is_asa && form.is_none() && position.is_none());
+        let number =
+            name.parse::<u32>().ok().filter(|_| self.asa_version.is_none() && form.is_none() && position.is_none());
         let number = number.filter(|_| !self.positions.contains_key(&(name, None)));
         let mut ahead = words.clone();
         sequence(&mut ahead);
@@ -251,13 +246,14 @@ fn list_line<'a>(list: &mut List<'a>, line: &'a str, is_indented: bool, context:
     let word = ahead.next().unwrap_or(line);
     let has_verb = VERBS[..2].iter().any(|verb| line.to_ascii_lowercase().contains(verb));
     let is_garbled = has_verb && (is_indented || !line.starts_with(char::is_alphabetic));
+    let is_short_verb = is_short_for(word, "permit", "p") || is_short_for(word, "deny", "d");
     let continues =
         ["eq", "neq", "lt", "gt", "range", "host", "any", "established", "log", "time-range", "object-group"];
     if is_one_of(word, &VERBS) || is_one_of(word, &["remark", "fragments"]) || is_removal && is_numbered {
         list.edit(line, words, is_removal, context);
     } else if is_one_of(word, &continues) || looks_like_address(word) {
         context.error(Fault::new(line, "this seems to be the rest of the line above").help("join the two lines"));
-    } else if is_numbered || near_miss(word, ["permit", "deny"]).is_some() {
+    } else if is_numbered || is_short_verb || near_miss(word, ["permit", "deny"]).is_some() {
         context.error(Fault::new(word, format!("expected `permit` or `deny`, found `{word}`")).suggest(VERBS));
     } else if !is_one_of(word, &SETTINGS) && is_garbled {
         context.error(Fault::new(line, "this seems to be an entry, but does not start as one"));
@@ -291,15 +287,4 @@ fn other_line<'a>(line: &'a str, context: &mut Context) -> Mode<'a> {
         context.warn(Fault::new(line, "this seems to be an entry, but does not start as one, and is left out"));
     }
     if opening().any(is_list) { Mode::Foreign(Some(line)) } else { Mode::Top }
-}
-
-/// Where the banner that `line` starts ends in `text`.
-fn end_of_banner(text: &str, line: &str) -> Option<usize> {
-    let mut words = text::words(line);
-    let opening = words.next().filter(|word| same(word, "banner")).and_then(|_| words.nth(1))?;
-    let delimiter = if opening.starts_with("^C") { "^C" } else { &opening[..opening.ceil_char_boundary(1)] };
-    let start = text::offset(text, opening) + delimiter.len();
-    let length = text[start..].find(delimiter).filter(|_| !delimiter.starts_with(char::is_alphanumeric))?;
-    // A delimiter that is never closed must not swallow a list.
-    (!text[start..start + length].contains("access-list ")).then_some(start + length)
 }

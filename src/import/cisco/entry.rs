@@ -56,7 +56,8 @@ impl<'a> Reader<'_, 'a, '_> {
             self.draft.test(self.context.opaque("evaluate", self.words.finish(verb)));
             return Ok(Verdict::Permit);
         } else if same(verb, "fragments") {
-            self.draft.test(self.context.sets.equals(Field::Fragment, Fragment::Later as u16));
+            let test = self.later_fragments();
+            self.draft.test(test);
             let verdicts = [("permit-all", true), ("deny-all", false)];
             let permits = look_up(&verdicts, self.words.need("`permit-all` or `deny-all`")?);
             let permits = permits.ok_or_else(|| Fault::new(verb, "expected `permit-all` or `deny-all` after this"))?;
@@ -69,7 +70,7 @@ impl<'a> Reader<'_, 'a, '_> {
         if !is_one_of(verb, &["permit", "deny", "trust"]) {
             return Err(Fault::new(verb, format!("expected `permit` or `deny`, found `{verb}`")));
         }
-        if self.words.clone().any(|word| same(word, "inactive")) {
+        if self.is_inactive() {
             return Ok(Verdict::Inactive);
         }
         let is_address =
@@ -85,6 +86,19 @@ impl<'a> Reader<'_, 'a, '_> {
             _ => self.extended()?,
         }
         Ok(if same(verb, "deny") { Verdict::Deny } else { Verdict::Permit })
+    }
+
+    fn is_inactive(&self) -> bool {
+        let takes_name = |word| is_one_of(word, &["object", "object-group", "host", "time-range", "user", "name"]);
+        let mut pairs = self.words.clone().zip(self.words.clone().skip(1));
+        pairs.any(|(before, word)| same(word, "inactive") && !takes_name(before))
+    }
+
+    /// A device lets such fragments through a `permit` with ports, and csmc does not. So that no proof rests on the
+    /// difference, an entry for them is like no other.
+    fn later_fragments(&mut self) -> Condition {
+        self.draft.effect(text::words(self.words.line()));
+        self.context.sets.equals(Field::Fragment, Fragment::Later as u16)
     }
 
     /// Reads each phrase in turn. An unknown name hides where its phrase ends, so it makes all the rest opaque.
@@ -122,9 +136,15 @@ impl<'a> Reader<'_, 'a, '_> {
     fn protocol(&mut self) -> Result<(), Fault<'a>> {
         if !self.group(&[Kind::Service], Field::Proto) {
             self.refuse_undefined_group()?;
-            if let Some(protocols) = self.words.protocols(self.family.unwrap_or(Family::V4))? {
-                self.draft.test(self.context.sets.numbers(Field::Proto, protocols.into_iter().map(|one| (one, one))));
-            }
+            let word = self.words.clone().need("a protocol")?;
+            let Some(protocols) = self.words.protocols(self.family.unwrap_or(Family::V4))? else { return Ok(()) };
+            // 0 may stand for all protocols. In IPv6 `ahp` asks for a header that the decoder steps over.
+            let is_unsure = protocols == [0] || protocols == [numbers::AH] && self.family == Some(Family::V6);
+            self.draft.test(if is_unsure {
+                self.context.opaque("protocol", word)
+            } else {
+                self.context.sets.numbers(Field::Proto, protocols.into_iter().map(|one| (one, one)))
+            });
         }
         Ok(())
     }
@@ -251,7 +271,7 @@ impl<'a> Reader<'_, 'a, '_> {
                 continue;
             }
             let test = match &*word.to_ascii_lowercase() {
-                "fragments" => self.context.sets.equals(Field::Fragment, Fragment::Later as u16),
+                "fragments" => self.later_fragments(),
                 "dscp" => self.measure(Field::Dscp)?,
                 "ttl" => self.measure(Field::Ttl)?,
                 "packet-length" => self.measure(Field::Length)?,

@@ -5,13 +5,15 @@ mod entry;
 mod groups;
 mod list;
 mod names;
+mod session;
+mod uses;
 mod words;
 
 use std::sync::Arc;
 
+use self::config::Config;
 pub(super) use self::config::is_marker;
 use self::entry::{Reader, Verdict};
-use self::groups::Groups;
 use self::list::List;
 use super::assemble::{Part, is_called};
 use super::draft::{Context, Draft};
@@ -19,24 +21,27 @@ use super::files::about;
 use crate::rules::address::looks_like_address;
 use crate::rules::numbers::ICMP6;
 use crate::rules::text::{is_one_of, same};
-use crate::rules::{Condition, Dialect, Entry, Family, Fault, Outcome, Rule, RuleSet};
+use crate::rules::{Condition, Dialect, Entry, Family, Fault, NO_MATCH, Outcome, Rule, RuleSet};
 use crate::tape::Field;
 
 /// The neighbour solicitations and advertisements that IOS lets through ahead of the implicit deny.
 const NEIGHBOUR_DISCOVERY: (u16, u16) = (135, 136);
+/// The router solicitations and advertisements that some platforms let through as well.
+const ROUTER_DISCOVERY: (u16, u16) = (133, 134);
 
 pub(super) fn read(context: &mut Context) -> Vec<Part> {
     let source = context.source;
     let mut config = config::read(&source.text, context);
     let mut parts = Vec::new();
-    for list in &config.lists {
+    let lists = std::mem::take(&mut config.lists);
+    for list in &lists {
         let name = if list.name.is_empty() { &source.name } else { list.name };
         let mut part = Part { set: RuleSet::new(Some(name.into())), source: source.clone(), family: list.family };
         let is_wanted = context.options.list.as_ref().is_none_or(|wanted| is_called(name, wanted));
         if list.is_empty() {
             // A remark above an ASA's numbered list looks like the start of an IOS list.
             let has_namesake =
-                || config.lists.iter().any(|other| other.name == name && other.family.is_none() && !other.is_empty());
+                || lists.iter().any(|other| other.name == name && other.family.is_none() && !other.is_empty());
             if is_wanted && !has_namesake() {
                 let fault = Fault::new(list.name, format!("the list `{name}` has no entries, and is left out"));
                 context.warn(fault.help("IOS lets every packet through an empty list, and other platforms none"));
@@ -45,10 +50,10 @@ pub(super) fn read(context: &mut Context) -> Vec<Part> {
         }
         // The lists that are not wanted are only named, so that their faults stop nothing.
         if is_wanted {
-            part.family = fill(&mut part.set, list, &mut config.groups, context);
+            part.family = fill(&mut part.set, list, &mut config, context);
         }
         // Each entry of a crypto map's list is a tunnel's selector, which the peer must mirror, so no two are alike.
-        if config.selectors.contains(name) {
+        if config.uses.is_selector(name) {
             part.set.entries.iter_mut().for_each(|entry| entry.effects = Some(entry.place.text().into()));
         }
         parts.push(part);
@@ -60,7 +65,7 @@ pub(super) fn read(context: &mut Context) -> Vec<Part> {
 }
 
 /// Reads the entries of `list` into `set`, and gives the family that they decide; `None` for both.
-fn fill<'a>(set: &mut RuleSet, list: &List<'a>, groups: &mut Groups<'a>, context: &mut Context) -> Option<Family> {
+fn fill<'a>(set: &mut RuleSet, list: &List<'a>, config: &mut Config<'a>, context: &mut Context) -> Option<Family> {
     let is_asa = matches!(list.dialect, Dialect::Asa | Dialect::AsaStandard);
     let family = list.family.or_else(|| (!is_asa).then(|| pasted_family(list, context)));
     let (accept, drop) = (Arc::<str>::from("accept"), Arc::<str>::from("drop"));
@@ -70,7 +75,7 @@ fn fill<'a>(set: &mut RuleSet, list: &List<'a>, groups: &mut Groups<'a>, context
             words: written.words.clone(),
             dialect: list.dialect,
             family,
-            groups,
+            groups: &mut config.groups,
             context,
             draft: Draft::default(),
         };
@@ -86,7 +91,7 @@ fn fill<'a>(set: &mut RuleSet, list: &List<'a>, groups: &mut Groups<'a>, context
         }
     }
     let conditions: Vec<_> = entries.iter().map(|(_, draft, ..)| draft.condition()).collect();
-    let family = family.or_else(|| asa_family(list, &conditions, context));
+    let family = family.or_else(|| asa_family(list, config.asa_version, &conditions, context));
     let own = match family {
         Some(family) => context.sets.family(family),
         None => context.sets.present(Field::Src),
@@ -97,10 +102,19 @@ fn fill<'a>(set: &mut RuleSet, list: &List<'a>, groups: &mut Groups<'a>, context
         set.push(Entry { sequence: written.sequence, dialect: Some(dialect), ..entry }, condition);
     }
     if family == Some(Family::V6) && !is_asa {
-        let condition = Condition::all([own.clone(), context.sets.numbers(Field::Icmp6Type, [NEIGHBOUR_DISCOVERY])]);
-        set.rules.push(Rule { condition, outcome: Outcome::Default(accept) });
+        let routers = context.options.for_proofs.then_some((ROUTER_DISCOVERY, &drop));
+        for (types, action) in [(NEIGHBOUR_DISCOVERY, &accept)].into_iter().chain(routers) {
+            let condition = Condition::all([own.clone(), context.sets.numbers(Field::Icmp6Type, [types])]);
+            set.rules.push(Rule { condition, outcome: Outcome::Assumed(action.clone()) });
+        }
     }
-    set.rules.push(Rule { condition: own, outcome: Outcome::Default(drop) });
+    match config.uses.open_end(list.name) {
+        Some(line) => context.warn(Fault::new(
+            line,
+            format!("with this line `{}` has no implicit deny, so what it does not match gets `{NO_MATCH}`", list.name),
+        )),
+        None => set.rules.push(Rule { condition: own, outcome: Outcome::Default(drop) }),
+    }
     family
 }
 
@@ -116,8 +130,9 @@ fn pasted_family(list: &List, context: &Context) -> Family {
     }
 }
 
-/// An ASA list decides both families once it names IPv6, or tells `any` from `any4`. Until then `any` is IPv4.
-fn asa_family(list: &List, conditions: &[Condition], context: &Context) -> Option<Family> {
+/// Since version 9 an ASA's `any` is both families. Failing a version, a list shows that by naming IPv6, or by telling
+/// `any` from `any4`.
+fn asa_family(list: &List, version: Option<u32>, conditions: &[Condition], context: &Context) -> Option<Family> {
     let says = |keyword| list.entries().any(|entry| entry.words.clone().any(|word| same(word, keyword)));
     let (mut has_v4, mut has_v6) = (false, false);
     Condition::for_each_test(conditions, |test| match test {
@@ -130,7 +145,7 @@ fn asa_family(list: &List, conditions: &[Condition], context: &Context) -> Optio
     });
     match context.options.family {
         _ if has_v6 => None,
-        None if says("any4") && says("any") => None,
+        None if version >= Some(9) && list.dialect == Dialect::Asa || says("any4") && says("any") => None,
         Some(Family::V6) => (!has_v4).then_some(Family::V6),
         _ => Some(Family::V4),
     }

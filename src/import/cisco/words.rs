@@ -68,6 +68,11 @@ impl<'a> Words<'a> {
         self.next_if(|word| is_one_of(word, keywords)).is_some()
     }
 
+    /// Reads the next word if it is `keyword`, or is cut down to no less than `shortest`.
+    pub fn eat_short(&mut self, keyword: &str, shortest: &str) -> bool {
+        self.next_if(|word| is_short_for(word, keyword, shortest)).is_some()
+    }
+
     /// Reads `phrase` if all of it comes next.
     pub fn eat_all(&mut self, phrase: &[&str]) -> bool {
         let mut ahead = self.clone();
@@ -80,6 +85,10 @@ impl<'a> Words<'a> {
 
     pub fn number(&mut self) -> Option<u64> {
         self.next_if(|word| word.parse::<u64>().is_ok())?.parse().ok()
+    }
+
+    pub fn line(&self) -> &'a str {
+        self.line
     }
 
     /// The text from `first` to the word read last.
@@ -115,9 +124,9 @@ impl<'a> Words<'a> {
             }
             listing @ ("eq" | "neq") => {
                 let mut values = vec![first];
-                while let Some(word) =
-                    self.next_if(|word| numbers::literal(word).is_some() || names::number(field, word).is_ok())
-                {
+                // Cisco calls port 113 `ident`; its `auth` asks for an Authentication Header.
+                let is_name = |word| !same(word, "auth") && names::number(field, word).is_ok();
+                while let Some(word) = self.next_if(|word| numbers::literal(word).is_some() || is_name(word)) {
                     values.push(names::number(field, word)?);
                 }
                 let set: Ranges<_> = values.into_iter().map(|value| (value, value)).collect();
@@ -169,6 +178,11 @@ impl<'a> Words<'a> {
             word => Some(vec![names::number(Field::Proto, word)?]),
         })
     }
+}
+
+/// Whether `word` is a start of `keyword`, and no shorter than `shortest`, as a device's command line allows.
+pub(super) fn is_short_for(word: &str, keyword: &str, shortest: &str) -> bool {
+    word.len() >= shortest.len() && keyword.get(..word.len()).is_some_and(|start| same(word, start))
 }
 
 /// The family whose ICMP `protocols` is, if it is that alone.

@@ -1,7 +1,7 @@
 //! Cuts a line into options and their values, as the shell and `iptables-restore` would.
 
-use crate::rules::Fault;
-use crate::rules::text::{is_blank, is_one_of, stretch};
+use crate::rules::text::{is_blank, is_one_of, look_up, stretch};
+use crate::rules::{Family, Fault};
 
 /// Options whose value is free text, and may start with a dash.
 const TAKE_TEXT: [&str; 6] =
@@ -20,6 +20,11 @@ impl<'a> Argument<'a> {
     /// Whether this is one of `names`, in any case. Only a command, such as `-I` against `-i`, is told by its case.
     pub fn is(&self, names: &[&str]) -> bool {
         is_one_of(self.option, names)
+    }
+
+    /// The family, if this is `-4` or `-6`.
+    pub fn family(&self) -> Option<Family> {
+        look_up(&[("-4", Family::V4), ("--ipv4", Family::V4), ("-6", Family::V6), ("--ipv6", Family::V6)], self.option)
     }
 
     pub fn value(&self) -> Result<&'a str, Fault<'a>> {

@@ -9,6 +9,8 @@ use crate::rules::text::{self, is_one_of, look_up, same};
 use crate::rules::{Condition, Family, Fault};
 use crate::tape::Field;
 
+const JUMPS: [&str; 4] = ["-j", "--jump", "-g", "--goto"];
+
 /// The targets that end a packet's walk, and the action that each is reported as.
 #[rustfmt::skip]
 const VERDICTS: [(&str, &str); 7] = [
@@ -77,12 +79,17 @@ impl<'a> Reader<'_, 'a> {
         // These have ports too, but a capture's decoder does not read them.
         let hides_ports = protocol.is_some_and(|name| is_one_of(name, &["dccp", "udplite", "33", "136"]));
         let mut takes_options = false;
+        if let Some(family) = written.only_family().filter(|&family| family != self.family) {
+            let help = format!("`--family {}` reads such lines", family.to_string().to_lowercase());
+            context.warn(Fault::new(written.line, format!("this line is for {family}, and is left out")).help(help));
+            return self.read_foreign(written, context);
+        }
         for argument in &written.arguments {
             let module = modules.len() - 1;
             if argument.is(&["-m", "--match"]) {
                 modules.push(Module { heading: Some(argument), name: argument.value()?, options: vec![] });
                 takes_options = false;
-            } else if argument.is(&["-j", "--jump", "-g", "--goto"]) {
+            } else if argument.is(&JUMPS) {
                 let found = self.target(argument)?;
                 if target.replace(found).is_some() {
                     return Err(Fault::new(argument.text, "a line has one target"));
@@ -90,13 +97,19 @@ impl<'a> Reader<'_, 'a> {
                 takes_options = matches!(found, Target::Continue);
             } else if look_up(&NAMESAKES, modules[module].name).is_some_and(|option| argument.is(&[option])) {
                 modules[module].options.push(argument);
-            } else if argument.is(&["-4", "-6", "--ipv4", "--ipv6"]) {
-                draft.test(Condition::constant(argument.option.ends_with('6') == (self.family == Family::V6)));
+            } else if argument.family().is_some() {
+                draft.test(family_test(argument, true, context));
             } else if let Some(found) =
                 Match::of(argument).filter(|found| !(hides_ports && matches!(found, Match::Ports(_))))
             {
                 has_header |= matches!(found, Match::Ports(_) | Match::Syn | Match::TcpFlags | Match::Icmp(_));
-                self.add(found, argument, &mut draft, context)?;
+                // `recent` records a packet before a later module turns it away, and other lines read that record.
+                let follows_recent = modules.iter().any(|module| same(module.name, "recent"));
+                if context.options.for_proofs && follows_recent && found.needs_module(argument) {
+                    draft.test(context.opaque("match after recent", argument.text));
+                } else {
+                    self.add(found, argument, &mut draft, context)?;
+                }
             } else if takes_options || argument.is(&VERDICT_OPTIONS) {
                 draft.effect(text::words(argument.text));
             } else if !argument.is(&["--comment"]) {
@@ -115,6 +128,16 @@ impl<'a> Reader<'_, 'a> {
             }
         }
         Ok((draft, target.unwrap_or(Target::Continue)))
+    }
+
+    /// A line for the other family, whose matches mean nothing in this one.
+    fn read_foreign(&self, written: &Written<'a>, context: &Context) -> Result<(Draft, Target), Fault<'a>> {
+        let mut draft = Draft::default();
+        for flag in written.arguments.iter().filter(|argument| argument.family().is_some()) {
+            draft.test(family_test(flag, false, context));
+        }
+        let target = written.arguments.iter().find(|argument| argument.is(&JUMPS));
+        Ok((draft, target.map_or(Ok(Target::Continue), |target| self.target(target))?))
     }
 
     fn add(
@@ -166,7 +189,7 @@ impl<'a> Reader<'_, 'a> {
                     first.option,
                     format!("`{}` is not understood, so this condition is opaque", first.option),
                 );
-                context.warn(fault.suggest(known));
+                context.warn(if first.is(&known) { fault } else { fault.suggest(known) });
             }
             _ => {}
         }
@@ -177,7 +200,7 @@ impl<'a> Reader<'_, 'a> {
     fn target(&self, argument: &Argument<'a>) -> Result<Target, Fault<'a>> {
         let (name, is_goto) = (argument.value()?, argument.is(&["-g", "--goto"]));
         match self.table.find(name) {
-            Some(chain) if self.table.chains[chain].policy.is_some() => {
+            Some(chain) if self.table.chains[chain].is_built_in => {
                 Err(Fault::new(name, "a built-in chain cannot be a target"))
             }
             Some(chain) => Ok(if is_goto { Target::Goto(chain) } else { Target::Jump(chain) }),
@@ -197,4 +220,9 @@ impl<'a> Reader<'_, 'a> {
             }),
         }
     }
+}
+
+/// The test that `-4` or `-6` makes. The file's other lines serve both families, so a proof must hold either way.
+fn family_test(flag: &Argument, holds: bool, context: &Context) -> Condition {
+    if context.options.for_proofs { context.opaque("family", flag.text) } else { Condition::constant(holds) }
 }

@@ -79,6 +79,15 @@ impl Match {
         options.into_iter().find(|(names, _)| argument.is(names)).map(|(_, found)| found)
     }
 
+    /// Whether it belongs to a module. The others are tested first, wherever they stand.
+    pub fn needs_module(self, argument: &Argument) -> bool {
+        match self {
+            Self::Address(_) => argument.option.ends_with("-range"),
+            Self::Protocol | Self::Interface { .. } | Self::Fragment => false,
+            _ => true,
+        }
+    }
+
     /// The test that `argument` makes in a table of `family`. Negated or not, it needs its field to be there.
     pub fn test<'a>(
         self,
@@ -101,6 +110,8 @@ impl Match {
             Self::Protocol if is_one_of(argument.value()?, &["all", "0", "ip"]) => {
                 Condition::constant(!argument.is_negated)
             }
+            // The name comes from `/etc/protocols`, which calls 4 `ipencap`.
+            Self::Protocol if same(argument.value()?, "ipip") => number(Field::Proto, single(94)),
             Self::Protocol => number(Field::Proto, single(numbers::parse(Field::Proto, argument.value()?)?)),
             Self::Interface { is_input } => {
                 interface(if is_input { TextField::Iif } else { TextField::Oif }, argument, context)?

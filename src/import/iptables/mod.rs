@@ -24,7 +24,7 @@ pub(super) fn read(ipsets: &mut IpSets, context: &mut Context) -> Vec<Part> {
     ipsets.note_changes(&source.text);
     let (mut parts, mut families) = (Vec::new(), Vec::new());
     for table in table::read(&source.text, context).iter().filter(|table| !table.chains.is_empty()) {
-        let family = table.family().or(context.options.family).unwrap_or(Family::V4);
+        let family = table.family(context.options.family);
         if families.contains(&family) {
             context.log.errors.push(
                 about(&source.path, format!("there are two {family} filter tables")).help("keep one in each file"),
@@ -53,25 +53,29 @@ fn chains<'a>(table: &Table<'a>, family: Family, ipsets: &mut IpSets, context: &
         Chain { name: chain.name.into(), steps }
     };
     let chains: Vec<_> = table.chains.iter().map(&mut chain).collect();
-    let (own, has_built_in) = (context.sets.family(family), table.chains.iter().any(|chain| chain.policy.is_some()));
+    let (own, has_built_in) = (context.sets.family(family), table.chains.iter().any(|chain| chain.is_built_in));
     if has_built_in {
         warn_of_strays(table, &chains, context);
     }
     let mut parts = Vec::new();
     for (root, chain) in table.chains.iter().enumerate() {
-        let is_offered = chain.policy.is_some() || !has_built_in;
+        let is_offered = chain.is_built_in || !has_built_in;
         let set = match context.options.list.as_ref().map_or(is_offered, |wanted| is_called(chain.name, wanted)) {
             true => context.check(flatten::flatten(&chains, root, &own)),
             false => is_offered.then(|| RuleSet::new(Some(chain.name.into()))),
         };
         if let Some(mut set) = set {
-            set.rules.extend(
-                chain.policy.map(|policy| Rule { condition: own.clone(), outcome: Outcome::Default(policy.into()) }),
-            );
+            set.rules.extend(policy(chain).map(|outcome| Rule { condition: own.clone(), outcome }));
             parts.push(Part { set, source: context.source.clone(), family: Some(family) });
         }
     }
     parts
+}
+
+/// Where no line sets a built-in chain's policy, the host keeps the one it has. After a boot that is `ACCEPT`.
+fn policy(chain: &table::Chain) -> Option<Outcome> {
+    let stated = chain.policy.map(|policy| Outcome::Default(policy.into()));
+    stated.or_else(|| chain.is_built_in.then(|| Outcome::Assumed("accept".into())))
 }
 
 /// A chain that is neither declared nor called is most likely a slip for another, and its lines decide nothing.
@@ -79,7 +83,7 @@ fn warn_of_strays(table: &Table, chains: &[Chain], context: &mut Context) {
     let called: FxHashSet<_> = chains.iter().flat_map(|chain| &chain.steps).filter_map(Step::callee).collect();
     for (position, chain) in table.chains.iter().enumerate() {
         let is_chosen = context.options.list.as_ref().is_some_and(|wanted| is_called(chain.name, wanted));
-        if chain.policy.is_none() && !chain.is_declared && !called.contains(&position) && !is_chosen {
+        if !chain.is_built_in && !chain.is_declared && !called.contains(&position) && !is_chosen {
             let fault = Fault::new(chain.name, "no line declares this chain or jumps to it, so it is left out");
             context.warn(fault.suggest(table::BUILT_IN));
         }

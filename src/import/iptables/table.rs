@@ -18,9 +18,17 @@ pub(super) struct Written<'a> {
     pub arguments: Vec<Argument<'a>>,
 }
 
+impl Written<'_> {
+    /// The family that `-4` or `-6` confines the line to, in a file that serves both.
+    pub fn only_family(&self) -> Option<Family> {
+        self.arguments.iter().find_map(Argument::family)
+    }
+}
+
 pub(super) struct Chain<'a> {
     pub name: &'a str,
-    /// The action at the end of a built-in chain.
+    pub is_built_in: bool,
+    /// The action at the end of a built-in chain, if a line gives it.
     pub policy: Option<&'static str>,
     /// A `:NAME` or `-N` line names it.
     pub is_declared: bool,
@@ -53,7 +61,8 @@ impl<'a> Table<'a> {
         if position == self.chains.len() {
             self.chains.push(Chain {
                 name,
-                policy: built_in.map(|_| "accept"),
+                is_built_in: built_in.is_some(),
+                policy: None,
                 is_declared: false,
                 lines: VecDeque::new(),
             });
@@ -71,14 +80,18 @@ impl<'a> Table<'a> {
     fn set_policy(&mut self, name: &'a str, policy: &'a str) -> Result<(), Fault<'a>> {
         let action = look_up(&[("accept", "accept"), ("drop", "drop")], policy);
         let action = action.ok_or_else(|| Fault::new(policy, "a policy is `ACCEPT` or `DROP`"))?;
-        let not_built_in = || Fault::new(name, "only INPUT, FORWARD and OUTPUT have a policy in the filter table");
-        *self.add(name, true).policy.as_mut().ok_or_else(not_built_in)? = action;
+        let chain = self.add(name, true);
+        if !chain.is_built_in {
+            return Err(Fault::new(name, "only INPUT, FORWARD and OUTPUT have a policy in the filter table"));
+        }
+        chain.policy = Some(action);
         Ok(())
     }
 
-    /// The family that the text shows, if it does.
-    pub fn family(&self) -> Option<Family> {
-        let arguments = || self.chains.iter().flat_map(|chain| &chain.lines).flat_map(|line| &line.arguments);
+    /// The family that the text shows, or else the one that is `asked` for.
+    pub fn family(&self, asked: Option<Family>) -> Family {
+        let lines = || self.chains.iter().flat_map(|chain| &chain.lines);
+        let arguments = || lines().filter(|line| line.only_family().is_none()).flat_map(|line| &line.arguments);
         let values = |names: &'static [&str]| {
             arguments().filter(|argument| argument.is(names)).flat_map(|argument| &argument.values)
         };
@@ -98,6 +111,9 @@ impl<'a> Table<'a> {
             .or(self.program.map(|family| family == Family::V6))
             .or_else(by_name)
             .map(|is_v6| if is_v6 { Family::V6 } else { Family::V4 })
+            .or(asked)
+            .or_else(|| lines().filter_map(Written::only_family).min_by_key(|&family| family == Family::V6))
+            .unwrap_or(Family::V4)
     }
 
     fn command(&mut self, line: &'a str, command: &Command<'a>, arguments: Vec<Argument<'a>>) -> Result<(), Fault<'a>> {

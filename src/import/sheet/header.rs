@@ -17,6 +17,8 @@ pub(super) enum Column {
     Action,
     Name,
     Sequence,
+    /// A number that decides which row applies first.
+    Priority,
     Log,
     Enabled,
     Disabled,
@@ -26,7 +28,7 @@ pub(super) enum Column {
 
 /// Headings as [`plain_name`] gives them.
 #[rustfmt::skip]
-const HEADINGS: [(Column, &[&str]); 13] = [
+const HEADINGS: [(Column, &[&str]); 14] = [
     (Column::Source, &["source", "src", "from", "saddr", "origin"]),
     (Column::Destination, &["destination", "dst", "dest", "to", "daddr", "target"]),
     (Column::Protocol, &["protocol", "proto", "ipprotocol", "ipproto", "transport"]),
@@ -36,6 +38,7 @@ const HEADINGS: [(Column, &[&str]); 13] = [
     (Column::Action, &["action", "verdict", "decision", "acces", "allowdeny", "permitdeny", "ruleaction"]),
     (Column::Name, &["name", "rule", "rulename", "policyname"]),
     (Column::Sequence, &["", "no", "nr", "number", "seq", "sequence", "id", "ruleid", "ruleno", "rulenumber", "line"]),
+    (Column::Priority, &["priority", "prio", "order", "position", "precedence", "rulepriority", "ruleorder"]),
     (Column::Log, &["log", "logging", "track"]),
     (Column::Enabled, &["enabled", "enable", "active", "statu"]),
     (Column::Disabled, &["disabled"]),

@@ -42,6 +42,7 @@ pub(super) fn read(context: &mut Context) -> RuleSet {
     let rows: Vec<_> = rows.filter_map(|row| context.check(row).filter(|row| sheet.is_rule(row, context))).collect();
     let unread = Unread::find(&header, &rows);
     check(&header, &unread, context);
+    context.check(sheet.check_priorities(&rows));
     for row in &rows {
         let draft = sheet.draft(row, context);
         let condition = unread.condition(&header, row, draft.condition(), context);
@@ -65,7 +66,7 @@ fn check(header: &Header, unread: &Unread, context: &mut Context) {
         match column {
             None if !name.is_empty() => {
                 let fault = Fault::new(name, format!("the column `{name}` is not known, and is left out of the rules"));
-                let help = "it looks like a condition, so report, merge and diff take its cells as opaque: \
+                let help = "it may be a condition, so report, merge and diff take its cells as opaque: \
                     make a sheet for each of its values, or call it `comment` if it tests nothing";
                 context.warn(if unread.narrows(position) { fault.help(help) } else { fault });
             }
@@ -164,6 +165,15 @@ impl<'a> Sheet<'_, 'a> {
             }
             is_off
         })
+    }
+
+    /// Vendors differ on whether a low priority or a high one comes first, so csmc does not sort by it.
+    fn check_priorities(&self, rows: &[Row<'a>]) -> Result<(), Fault<'a>> {
+        let cells = rows.iter().map(|row| content(self.cell(row, Column::Priority)));
+        let numbered: Vec<_> = cells.filter_map(|cell| Some((cell, cell.parse::<i64>().ok()?))).collect();
+        let Some([_, (cell, _)]) = numbered.windows(2).find(|pair| pair[1].1 < pair[0].1) else { return Ok(()) };
+        let help = "sort the rows as they apply; then, if the numbers still fall, call the column `comment`";
+        Err(Fault::new(cell, "this priority is out of order, and rows apply from top to bottom").help(help))
     }
 
     /// The columns that give the protocols and the ports of `row`.

@@ -1,4 +1,4 @@
-//! Columns that csmc does not read, although they bear on what a row matches.
+//! Columns that csmc does not read, although they may bear on what a row matches.
 
 use super::YES;
 use super::cells::is_any;
@@ -8,17 +8,18 @@ use crate::import::draft::Context;
 use crate::rules::Condition;
 use crate::rules::text::{is_one_of, same, words};
 
-/// Headings of conditions, spelt as [`plain_name`] gives them.
-const CONDITIONS: [&str; 3] = ["time", "url", "state"];
+/// Parts of headings, spelt as [`plain_name`] gives them, that mark a column as kept for people. Any other may test
+/// something.
 #[rustfmt::skip]
-const CONDITION_ENDINGS: [&str; 27] = [
-    "zone", "interface", "intf", "direction", "vlan", "vpn", "user", "usergroup", "securitygroup", "tag", "mac",
-    "application", "app", "appid", "schedule", "timerange", "urlcategory", "domain", "fqdn", "country", "countrie",
-    "icmptype", "icmpcode", "flag", "except", "exception", "exclude",
+const REMARKS: [&str; 30] = [
+    "comment", "descr", "note", "remark", "reason", "justif", "purpose", "owner", "contact", "author", "request", "approv",
+    "review", "ticket", "change", "jira", "referenc", "creat", "modif", "updat", "added", "implement", "lasthit",
+    "firsthit", "hitcount", "lastused", "usage", "risk", "uuid", "department",
 ];
+const WHOLE_REMARKS: [&str; 8] = ["date", "hit", "count", "ref", "team", "why", "who", "uid"];
 
 pub(super) struct Unread {
-    /// The columns that narrow their rows, and differ between them.
+    /// The columns that may narrow their rows, and differ between them.
     narrowing: Vec<usize>,
     /// The columns that invert another, as `Negate source` does.
     negating: Vec<usize>,
@@ -28,11 +29,15 @@ impl Unread {
     pub fn find(header: &Header, rows: &[Row]) -> Self {
         let unknown = (0..header.columns.len()).filter(|&at| header.columns[at].is_none());
         let name = |at: usize| plain_name(header.row.cells[at]);
-        let is_condition =
-            |name: &str| CONDITIONS.contains(&name) || CONDITION_ENDINGS.iter().any(|ending| name.ends_with(ending));
+        let is_remark = |name: &str| {
+            name.is_empty() || WHOLE_REMARKS.contains(&name) || REMARKS.iter().any(|part| name.contains(part))
+        };
         let differs = |at| rows.windows(2).any(|pair| !same(cell(&pair[0], at), cell(&pair[1], at)));
         Self {
-            narrowing: unknown.clone().filter(|&at| is_condition(&name(at)) && differs(at)).collect(),
+            narrowing: unknown
+                .clone()
+                .filter(|&at| !is_remark(&name(at)) && !name(at).contains("negat") && differs(at))
+                .collect(),
             negating: unknown.filter(|&at| name(at).contains("negat")).collect(),
         }
     }

@@ -126,6 +126,12 @@ impl<'a> Joined<'a> {
         // Further options of the protocol's own match stay together, ahead of the new one.
         let next = words(after).find(|word| matches!(*word, "-m" | "--match" | "-j" | "--jump"))?;
         let next = text::offset(all, next) as u32;
+        // After the new match, the other side's port would be taken for a second option of `multiport`.
+        if words(&all[next as usize..entry.place.span.end as usize])
+            .any(|word| word.starts_with("--") && word.ends_with("port"))
+        {
+            return None;
+        }
         if !trim(&all[span.end as usize..next as usize]).is_empty() {
             let old = span.end - (before.len() - before.trim_end().len()) as u32 - span.len() as u32..span.end;
             return Some(vec![

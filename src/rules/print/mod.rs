@@ -42,7 +42,9 @@ pub(crate) fn rule_set(set: &RuleSet) -> String {
         let condition = printer.phrase(&rule.condition).text;
         let (name, origin) = match &rule.outcome {
             Outcome::Entry(id) => (names.of(set.entry(*id)), origin(set.entry(*id))),
-            Outcome::Default(_) => (names.fresh("implicit".into()), Some("What no entry decides.".into())),
+            Outcome::Default(_) | Outcome::Assumed(_) => {
+                (names.fresh("implicit".into()), Some("What no entry decides.".into()))
+            }
         };
         let comment = origin.map(|origin| format!("\n# {}\n", escape::terminal(&origin))).unwrap_or_default();
         _ = writeln!(printer.file, "{comment}rule {name}: {condition} -> {}", set.action(&rule.outcome));
