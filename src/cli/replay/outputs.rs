@@ -73,7 +73,7 @@ fn content_extension(path: &Path) -> String {
 }
 
 pub(super) fn row_format(path: &Path) -> RowFormat {
-    if matches!(&*content_extension(path), "jsonl" | "ndjson") { RowFormat::JsonLines } else { RowFormat::Csv }
+    if matches!(&*content_extension(path), "jsonl" | "ndjson" | "json") { RowFormat::JsonLines } else { RowFormat::Csv }
 }
 
 /// Whether two names, of files that may not exist yet, lead to the same place.
