@@ -204,3 +204,47 @@ fn so_they_are_without_a_handshake_but_for_their_order() {
     found.sort();
     assert_same(&found, &expected);
 }
+
+#[test]
+fn a_request_quoted_in_a_page_does_not_hide_the_real_ones() {
+    let page = format!("<pre>{}", get("/quoted"));
+    let frames = [FLOW.data(0, "\0"), FLOW.reply(0, 1, ACK, &page), FLOW.data(1, GET)];
+    assert_eq!(requests(&frames, "").0, ["2 /quoted", "3 /a"]);
+}
+
+#[test]
+fn a_stray_syn_does_not_end_a_connection() {
+    let frames = [FLOW.syn(), FLOW.syn_ack(), Flow { syn: 777_777, ..FLOW }.syn(), FLOW.data(0, GET)];
+    assert_requests(&frames, &["4 /a"], json!({}));
+}
+
+#[test]
+fn a_syn_ack_opens_the_next_connection_if_its_syn_is_missing() {
+    let next = Flow { syn: 500, ..FLOW };
+    let syn_ack = frame(&ip4_between(SERVER, CLIENT, 6, &tcp([80, FLOW.port], 9000, 501, SYN | ACK, b"")));
+    let closed = [FLOW.syn(), FLOW.syn_ack(), FLOW.send(0, FIN | ACK, GET), FLOW.reply(0, GET.len(), FIN | ACK, "")];
+    assert_requests(&[&closed[..], &[syn_ack, next.data(0, get("/b"))]].concat(), &["3 /a", "6 /b"], json!({}));
+}
+
+#[test]
+fn a_first_request_of_another_version_is_counted() {
+    let frames = FLOW.stream(&["GET /admin HTTP/2.0\r\n\r\n", GET]);
+    assert_requests(&frames, &["3 /a"], json!({"malformed_request": 1}));
+}
+
+#[test]
+fn a_copy_of_an_old_fragment_is_no_part_of_the_next_datagram() {
+    let twice = |port, path: &str| {
+        let segment = tcp([port, 80], 1, 1, ACK, get(path).as_bytes());
+        let [first, last] = [fragment4(6, 0, true, &segment[..32]), fragment4(6, 32, false, &segment[32..])];
+        [&first, &first, &last, &last].map(|ip| frame(ip))
+    };
+    let frames = [twice(1, "/aaaaaaaaaaaaaaaa"), twice(2, "/bbbbbbbbbbbbbbbb")].concat();
+    assert_requests(&frames, &["3 /aaaaaaaaaaaaaaaa", "7 /bbbbbbbbbbbbbbbb"], json!({}));
+}
+
+#[test]
+fn nvgre_networks_are_apart() {
+    let within = |network| frame(&ip4(47, &join(&[&[0x20, 0, 0x65, 0x58, 0, 0, network, 0], &FLOW.data(0, GET)])));
+    assert_eq!(requests(&[within(1), within(2), within(2)], "--decap").0, ["1 /a", "2 /a"]);
+}

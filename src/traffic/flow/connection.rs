@@ -4,6 +4,7 @@ use super::stream::{Context, Segment, Stream};
 use super::{Carrier, Stamp};
 use crate::tape::CtState;
 use crate::traffic::Loss;
+use crate::traffic::http::starts_with_known_method;
 use crate::traffic::packet::{Packet, Transport};
 
 const FIN: u8 = 0x01;
@@ -24,6 +25,12 @@ impl Side {
     /// Whether a SYN with this sequence number can be this side's own, sent again or overtaken by its data.
     fn could_send_syn(&self, sequence: u32) -> bool {
         self.syn.map_or(!self.seen || self.stream.could_start_at(sequence.wrapping_add(1)), |own| own == sequence)
+    }
+
+    /// Whether nothing has followed this side's SYN, and `data` lies wholly before it.
+    fn is_overruled_by(&self, sequence: u32, data: &[u8]) -> bool {
+        let is_before = |syn: u32| syn.wrapping_sub(sequence) as i32 >= data.len() as i32;
+        !data.is_empty() && self.syn.is_some_and(|syn| is_before(syn) && self.stream.is_at(syn.wrapping_add(1)))
     }
 }
 
@@ -48,7 +55,9 @@ impl Connection {
     pub fn is_replaced_by(&self, side: bool, packet: &Packet) -> bool {
         let Transport::Tcp { flags, sequence, .. } = packet.transport else { return false };
         let has_ended = || self.reset || self.sides.iter().all(|side| side.fin.is_some());
-        flags & (SYN | ACK | RST) == SYN && (has_ended() || !self.sides[usize::from(side)].could_send_syn(sequence))
+        let is_new = || !self.sides[usize::from(side)].could_send_syn(sequence);
+        // A SYN-ACK stands in for a SYN that the capture lacks.
+        flags & (SYN | RST) == SYN && if flags & ACK == 0 { has_ended() || is_new() } else { has_ended() && is_new() }
     }
 
     pub fn is_closed(&self) -> bool {
@@ -85,12 +94,18 @@ impl Connection {
                 own.syn = Some(sequence);
                 sequence = sequence.wrapping_add(1);
             }
+            // An unanswered SYN was a stray if data goes on from before it.
+            if other.syn.is_none() && flags & SYN == 0 && own.is_overruled_by(sequence, packet.payload) {
+                (own.stream, own.syn) = (Stream::default(), None);
+            }
             if flags & FIN != 0 {
                 own.fin = Some(sequence.wrapping_add(packet.payload.len() as u32).wrapping_add(packet.missing));
             }
             self.reset |= flags & RST != 0;
-            // What answers requests is not searched for more, since a page can quote one.
-            let is_reply = other.stream.carries_requests() && own.stream.is_adrift();
+            // What answers requests is not searched for more, since a page can quote one. But so may the
+            // other side have done, and a segment that starts with a method is the better sign.
+            let is_reply =
+                other.stream.carries_requests() && own.stream.is_adrift() && !starts_with_known_method(packet.payload);
             if reassembles && flags & RST == 0 {
                 if flags & ACK != 0 {
                     other.stream.acknowledge(acknowledged);

@@ -1,6 +1,9 @@
 //! Puts fragmented datagrams together, and tells a later fragment's flow from the first.
 
+use std::hash::BuildHasher;
 use std::ops::Range;
+
+use rustc_hash::{FxBuildHasher, FxHashSet};
 
 use super::SHARDS;
 use super::id::{FlowId, Route};
@@ -24,11 +27,13 @@ struct Datagram {
     length: Option<usize>,
     /// It has been whole once, so further pieces are most likely copies.
     done: bool,
+    /// A hash of each piece, to tell a copy from a piece of a new datagram with the same number.
+    hashes: FxHashSet<u64>,
 }
 
 impl Datagram {
     fn weight(&self) -> usize {
-        2 * size_of::<Self>() + self.header.len() + self.pieces.weight()
+        2 * size_of::<Self>() + self.header.len() + self.pieces.weight() + 2 * size_of::<u64>() * self.hashes.len()
     }
 
     /// Appends the datagram as one IP packet, if all of it has come and nothing from beyond its end.
@@ -145,6 +150,11 @@ impl Defragmenter {
         if let Some((header, bytes)) =
             ip.bytes.split_at_checked(data.into()).filter(|_| self.reassembles && may_hold_requests)
         {
+            let hash = FxBuildHasher.hash_one((offset, more, bytes));
+            if datagram.done && !datagram.hashes.contains(&hash) {
+                *datagram = Datagram { route: datagram.route, ..Datagram::default() };
+            }
+            datagram.hashes.insert(hash);
             if offset == 0 && datagram.header.is_empty() {
                 datagram.header.extend_from_slice(header);
             }

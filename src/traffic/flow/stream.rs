@@ -81,6 +81,11 @@ impl Stream {
         self.next != 0
     }
 
+    /// Whether the next byte has this sequence number.
+    pub fn is_at(&self, sequence: u32) -> bool {
+        self.next as u32 == sequence
+    }
+
     /// Whether a stream that was picked up could have begun with this sequence number.
     pub fn could_start_at(&self, first: u32) -> bool {
         self.origin != 0 && (self.origin as u32).wrapping_sub(first) <= u16::MAX.into()

@@ -72,9 +72,14 @@ fn is_run_on(word: &[u8], method: &[u8]) -> bool {
 }
 
 #[inline]
-pub(super) fn starts_with_known_method(bytes: &[u8]) -> bool {
+pub(crate) fn starts_with_known_method(bytes: &[u8]) -> bool {
     matches!(bytes, [b'A'..=b'Z', b'A'..=b'Z', b'A'..=b'Z', ..])
         && methods().any(|method| bytes.strip_prefix(method).is_some_and(|rest| rest.starts_with(b" ")))
+}
+
+/// Whether a line that is no request line would be one but for its version, as `GET / HTTP/2.0` would.
+pub(super) fn has_other_version(line: &[u8]) -> bool {
+    starts_with_known_method(line) && memrchr(b' ', line).is_some_and(|space| line[space..].starts_with(b" HTTP/"))
 }
 
 /// Where the first request line starts that ends after `from`.

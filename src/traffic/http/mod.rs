@@ -6,7 +6,7 @@ mod scanner;
 mod values;
 
 #[cfg(feature = "std")]
-pub(crate) use line::first_request_line;
+pub(crate) use line::{first_request_line, starts_with_known_method};
 #[cfg(feature = "std")]
 pub(crate) use scanner::Protocol;
 pub(crate) use scanner::{Event, Scanner};

@@ -144,6 +144,9 @@ impl Scanner {
                     return Some(if line.version.is_empty() { State::Bare(end + 1) } else { State::Head });
                 }
                 Some(end) if input.starts_with(b"PROXY ") => return Some(State::Body(end as u64 + 1)),
+                Some(end) if aligned && line::has_other_version(&input[..end]) => {
+                    return Some(State::Lost(Loss::Malformed));
+                }
                 None if window.len() < max_head || line::starts_with_known_method(input) => {
                     return self.overflow(input, max_head);
                 }

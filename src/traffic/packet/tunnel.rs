@@ -30,7 +30,13 @@ impl Packet<'_> {
         let carried = match (ip.protocol, self.ports) {
             (IPV4_IN_IP, _) => Ok((IPV4, self.payload)),
             (IPV6_IN_IP, _) => Ok((IPV6, self.payload)),
-            (GRE, _) => gre(self.payload),
+            (GRE, _) => {
+                // NVGRE's header has a key and no other option. Its first three bytes lie where VXLAN's network does.
+                if let Some(header @ [0x20, 0, 0x65, 0x58, ..]) = self.payload.first_chunk::<8>() {
+                    virtual_network(header);
+                }
+                gre(self.payload)
+            }
             (UDP, Some([_, VXLAN_PORT | LINUX_VXLAN_PORT])) => {
                 let (header, rest) = split(self.payload).ok().filter(|(header, _)| header[0] & 0x0c == 0x08)?;
                 virtual_network(header);
