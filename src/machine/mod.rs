@@ -12,7 +12,7 @@ mod sieve;
 mod truth;
 mod verdict;
 
-use zerocopy::{FromBytes, IntoBytes, transmute_mut};
+use zerocopy::{FromBytes, IntoBytes};
 
 use self::driver::Driver;
 use self::early::{Early, GROUP};
@@ -106,7 +106,7 @@ impl<'a> Machine<'a> {
             return verdicts.iter_mut().enumerate().for_each(|(at, verdict)| *verdict = self.classify(&tapes.tape(at)));
         }
         // A `match` step is already its own verdict.
-        let steps: &mut [u32] = transmute_mut!(verdicts);
+        let steps = Verdict::words(verdicts);
         index::first(&self.table.index, self.path(), tapes.keys, self.batch_scratch, steps);
         for (first, steps) in (0..).step_by(GROUP).zip(steps.chunks_mut(GROUP)) {
             if Step(steps.iter().fold(0, |all, step| all | step)).is_try() {

@@ -2,13 +2,11 @@
 
 use core::fmt;
 
-use zerocopy::{FromBytes, IntoBytes};
-
 use super::truth::Truth;
 use crate::table::index::Step;
 
 /// The rule that decides a record, and whether anything left that in doubt.
-#[derive(Clone, Copy, PartialEq, Eq, Hash, FromBytes, IntoBytes)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 #[repr(transparent)]
 pub struct Verdict(pub(super) u32);
 
@@ -18,6 +16,12 @@ impl Verdict {
 
     pub(super) fn new(rule: u32, doubts: u32) -> Self {
         Self(Step::new(rule, false).0 | doubts << Self::DOUBTS_FROM)
+    }
+
+    /// Deriving this would make a verdict's bits part of the API.
+    pub(super) fn words(verdicts: &mut [Self]) -> &mut [u32] {
+        // SAFETY: `Verdict` is a transparent `u32`, and no method relies on its value for safety.
+        unsafe { core::slice::from_raw_parts_mut(verdicts.as_mut_ptr().cast(), verdicts.len()) }
     }
 
     /// The position of the first rule that matches, counted from 0; `None` if the default applies.

@@ -48,8 +48,8 @@ struct Stored<'a> {
 struct StoredLabel<'a> {
     #[serde(borrow)]
     name: Name<'a>,
-    action: usize,
-    file: usize,
+    action: u32,
+    file: u32,
     line: u32,
 }
 
@@ -93,17 +93,17 @@ impl Labels {
 
     pub(crate) fn write(&self, writer: &mut Writer) {
         let mut stored = Stored { outputs: self.outputs.iter().map(String::as_str).collect(), ..Stored::default() };
-        let mut numbers = rustc_hash::FxHashMap::default();
+        let (mut numbers, mut spelling) = (rustc_hash::FxHashMap::default(), String::new());
         for label in &self.labels {
             let [action, file] = [&*label.action, &*label.file].map(|text| {
                 *numbers.entry(text).or_insert_with(|| {
                     stored.strings.push(text);
-                    stored.strings.len() - 1
+                    stored.strings.len() as u32 - 1
                 })
             });
             let name = match &label.rule {
                 None => Name::Default,
-                Some(name) if **name == place(&label.file, label.line) => Name::Place,
+                Some(name) if **name == *place(&mut spelling, &label.file, label.line) => Name::Place,
                 Some(name) => Name::Own(name),
             };
             stored.labels.push(StoredLabel { name, action, file, line: label.line });
@@ -130,16 +130,16 @@ impl Labels {
     fn decode(bytes: &[u8], rules: usize) -> Option<Self> {
         let (stored, _): (Stored, _) = bincode::serde::borrow_decode_from_slice(bytes, encoding()).ok()?;
         let strings: Vec<Arc<str>> = stored.strings.into_iter().map(Arc::from).collect();
-        let label = |&StoredLabel { ref name, action, file, line }| {
-            let file = strings.get(file).filter(|file| file.len() <= MAX_FILE_NAME)?.clone();
-            let rule = match *name {
+        let (mut labels, mut spelling) = (Vec::with_capacity(stored.labels.len()), String::new());
+        for StoredLabel { name, action, file, line } in stored.labels {
+            let file = strings.get(file as usize).filter(|file| file.len() <= MAX_FILE_NAME)?.clone();
+            let rule = match name {
                 Name::Default => None,
-                Name::Place => Some(place(&file, line).into()),
+                Name::Place => Some(place(&mut spelling, &file, line).into()),
                 Name::Own(name) => Some(name.into()),
             };
-            Some(Label { rule, action: strings.get(action)?.clone(), file, line })
-        };
-        let labels: Vec<_> = stored.labels.iter().map(label).collect::<Option<_>>()?;
+            labels.push(Label { rule, action: strings.get(action as usize)?.clone(), file, line });
+        }
         let of_rule = if stored.of_rule.is_empty() { (0..rules as u32).collect() } else { stored.of_rule };
         let default = labels.len().checked_sub(1)?;
         let whole = of_rule.len() == rules && of_rule.iter().all(|&label| label as usize <= default);
@@ -147,8 +147,11 @@ impl Labels {
     }
 }
 
-fn place(file: &str, line: u32) -> String {
-    [file, ":", itoa::Buffer::new().format(line)].concat()
+/// `FILE:LINE`, in a buffer that serves for each rule in turn.
+fn place<'b>(buffer: &'b mut String, file: &str, line: u32) -> &'b str {
+    buffer.clear();
+    buffer.extend([file, ":", itoa::Buffer::new().format(line)]);
+    buffer
 }
 
 impl Table<'_> {

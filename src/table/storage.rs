@@ -41,11 +41,17 @@ impl Storage {
     }
 }
 
-impl<Bytes: AsRef<[u8]>> From<Bytes> for Storage {
-    fn from(bytes: Bytes) -> Self {
-        let mut storage = Self::aligned(Vec::with_capacity(bytes.as_ref().len() + Self::LINE));
-        storage.buffer.extend_from_slice(bytes.as_ref());
+impl From<&[u8]> for Storage {
+    fn from(bytes: &[u8]) -> Self {
+        let mut storage = Self::aligned(Vec::with_capacity(bytes.len() + Self::LINE));
+        storage.buffer.extend_from_slice(bytes);
         storage
+    }
+}
+
+impl From<Vec<u8>> for Storage {
+    fn from(bytes: Vec<u8>) -> Self {
+        Self::from(&bytes[..])
     }
 }
 

@@ -119,11 +119,11 @@ impl Field {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Fragment {
     /// Not a fragment.
-    Whole,
+    Whole = 0,
     /// The piece at offset 0, with more to come.
-    First,
+    First = 1,
     /// Any other piece.
-    Later,
+    Later = 2,
 }
 
 /// The values of [`Field::CtState`], as netfilter names them.
@@ -131,15 +131,15 @@ pub enum Fragment {
 #[non_exhaustive]
 pub enum CtState {
     /// The flow has been seen one way only.
-    New,
+    New = 0,
     /// The flow has been seen both ways.
-    Established,
+    Established = 1,
     /// An ICMP error that quotes a known flow.
-    Related,
+    Related = 2,
     /// Part of no flow.
-    Invalid,
+    Invalid = 3,
     /// Exempt from tracking.
-    Untracked,
+    Untracked = 4,
 }
 
 impl CtState {
