@@ -24,6 +24,20 @@ pub(crate) fn strings(text: &str) -> impl Iterator<Item = &str> {
     })
 }
 
+/// The regexes of a `patterns` file. Each line is one as it stands, so the first that seems meant otherwise gets a warning.
+pub(crate) fn patterns<'a>(source: &'a Arc<Source>, log: &mut Log) -> impl Iterator<Item = &'a str> + use<'a> {
+    // Files that were joined keep their byte-order marks.
+    let lines = source.text.lines().map(|line| line.trim_start_matches('\u{feff}').trim_end_matches('\r'));
+    let lines = lines.filter(|line| !line.is_empty());
+    let is_odd =
+        |line: &&str| trim(line).is_empty() || line.starts_with("# ") || line.starts_with('/') && line.ends_with("/i");
+    if let Some(line) = lines.clone().find(is_odd) {
+        let fault = Fault::new(line, "this line is taken as a regex, just as it stands");
+        log.warn(source, fault.help("a `patterns` file has no comments, padding or slashes; `(?i)` ignores case"));
+    }
+    lines
+}
+
 /// The columns of a line, up to a comment.
 pub(crate) fn columns(line: &str) -> impl Iterator<Item = &str> + Clone {
     let content = line.split('#').next().unwrap_or(line);

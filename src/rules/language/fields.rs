@@ -5,8 +5,10 @@ use crate::rules::text::{is_one_of, look_up, same};
 use crate::rules::{Condition, Family, Fault, SharedSets, TextName};
 use crate::tape::{Field, Fragment, TextField};
 
-const KEYWORDS: [&str; 13] =
-    ["rule", "set", "default", "grammar", "file", "patterns", "and", "or", "not", "in", "contains", "parses", "opaque"];
+const KEYWORDS: [&str; 14] = [
+    "rule", "set", "let", "default", "grammar", "file", "patterns", "and", "or", "not", "in", "contains", "parses",
+    "opaque",
+];
 
 /// What a test looks at.
 #[derive(Clone)]

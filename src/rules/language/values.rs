@@ -137,8 +137,7 @@ impl<'a> Values<'a> {
                 }
                 (Value::Patterns(path), true) => {
                     let Some(file) = self.take_file(source, path) else { continue };
-                    let lines =
-                        file.text.lines().map(|line| line.trim_end_matches('\r')).filter(|line| !line.is_empty());
+                    let lines = list::patterns(&file, self.log);
                     patterns.extend(lines.filter_map(|line| self.regex(&file, line, "", "pattern")));
                 }
                 (Value::Word(word), is_regex) => {
@@ -256,7 +255,11 @@ impl<'a> Values<'a> {
             let cannot = |error| Diagnostic::at(&source.place(quoted.text), format!("{}: {error}", path.display()));
             let text = text::read(path).and_then(Decoded::within_limits);
             let text = text.map_err(|error| self.log.errors.push(cannot(error))).ok()?;
-            Some(Arc::new(Source::new(path, Format::List, text)))
+            let file = Arc::new(Source::new(path, Format::List, text));
+            if text::trim(&file.text).is_empty() {
+                self.log.warn(source, Fault::new(quoted.text, "this file is empty, so nothing is in its set"));
+            }
+            Some(file)
         };
         self.files.entry(path_of(source, quoted)).or_insert_with_key(read).clone()
     }
