@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::Options;
 use crate::rules::text::{look_up, words};
-use crate::rules::{Condition, Entry, Family, Fault, Log, Opaque, Operand, SharedSets, Source, numbers};
+use crate::rules::{Condition, Entry, Family, Fault, Log, Opaque, Operand, RuleSet, SharedSets, Source, numbers};
 use crate::tape::Field;
 
 pub(super) struct Context<'a> {
@@ -25,6 +25,17 @@ impl Context<'_> {
 
     pub fn check<T>(&mut self, result: Result<T, Fault>) -> Option<T> {
         self.log.check(self.source, result)
+    }
+
+    /// Keeps `report` and `merge` from a whole list, and says why.
+    pub fn leave_alone(&mut self, set: &mut RuleSet, fault: Fault) {
+        set.entries.iter_mut().for_each(|entry| entry.is_fixed = true);
+        if self.options.for_proofs {
+            self.warn(Fault {
+                message: format!("{}, so report and merge leave the list alone", fault.message),
+                ..fault
+            });
+        }
     }
 
     /// The opaque condition that `text` says.

@@ -21,6 +21,7 @@ use self::assemble::Part;
 use self::draft::Context;
 use self::files::Input;
 use self::iptables::IpSets;
+pub(crate) use self::iptables::is_managed;
 pub(crate) use self::pipes::Pipes;
 use crate::rules::language::{self, File, NamedFile};
 use crate::rules::{Diagnostic, Diagnostics, Family, Format, Log, RuleSet, SharedSets, Source, text};
@@ -37,8 +38,8 @@ pub(crate) struct Options {
     pub ipsets: Vec<PathBuf>,
     /// Leave out, with a warning, the regexes that would be errors.
     pub skip_unsupported: bool,
-    /// Make opaque what a replay may take as it stands, but no proof should rest on: the members of an ipset that fills
-    /// and empties by itself, and the unread columns of a sheet.
+    /// Make opaque what a replay may take as it stands, but no proof should rest on, such as the members of an ipset that
+    /// fills and empties by itself, or the unread columns of a sheet.
     pub for_proofs: bool,
     pub pipes: Pipes,
 }

@@ -97,6 +97,8 @@ pub(crate) struct Entry {
     pub operands: Box<[Operand]>,
     /// The line names an object, a group or an ipset, whose members are kept elsewhere.
     pub uses_group: bool,
+    /// The line means more than first-match filtering shows, so it is neither judged nor changed.
+    pub is_fixed: bool,
     pub dialect: Option<Dialect>,
 }
 
@@ -111,6 +113,7 @@ impl Entry {
             effects: None,
             operands: Box::default(),
             uses_group: false,
+            is_fixed: false,
             dialect: None,
         }
     }

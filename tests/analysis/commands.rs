@@ -312,3 +312,16 @@ fn a_terminal_gets_no_escape_sequence_from_a_rule() {
         assert!(run.stdout.contains("[2Ja") && !run.stdout.contains('\x1b'), "{run:?}");
     }
 }
+
+#[cfg(unix)]
+#[test]
+fn rules_that_name_files_are_joined_and_removed_on_the_way_to_another_folder() {
+    let scratch = Scratch::new();
+    scratch.write("a.txt", "10.0.0.1\n");
+    scratch.write("monday.txt", "10.0.0.2\n");
+    std::os::unix::fs::symlink("monday.txt", scratch.path("b.txt")).unwrap();
+    scratch.write("r", ["a", "b", "a"].map(|name| format!("rule: src in file \"{name}.txt\" -> drop\n")).concat());
+    scratch.shell("csmc merge r -o out/").ok();
+    let merged = String::from_utf8(scratch.read("out/r")).unwrap();
+    assert_eq!(merged, "rule: (src in file \"../a.txt\" or src in file \"../b.txt\") -> drop\n");
+}

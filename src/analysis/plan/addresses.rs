@@ -6,12 +6,13 @@ use crate::import::write::{self, Prefix, Values};
 use crate::rules::{Block, Family, Format};
 
 impl<'a> Plan<'a> {
-    /// `None` unless all the rules come from address lists.
+    /// `None` unless all the rules come from address lists, and may be changed.
     pub(in crate::analysis) fn of_addresses(job: &Job<'a, '_>) -> Option<Self> {
         let [list] = job.lists else { return None };
         let mut ranges = Vec::new();
         for (at, entry) in list.entries.iter().enumerate() {
-            let operand = entry.operands.first().filter(|_| entry.place.source.format == Format::List)?;
+            let operand =
+                entry.operands.first().filter(|_| entry.place.source.format == Format::List && !entry.is_fixed)?;
             // A mask with holes is no set of prefixes that anyone would want, so it stays as it is.
             if let [Block::Range(family, first, last)] = Values::of(&operand.test)?.1.blocks()[..] {
                 ranges.push((at, family, first, last));

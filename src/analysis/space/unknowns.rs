@@ -7,6 +7,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Space;
 use super::diagram::Level;
+use crate::import::is_managed;
 use crate::rules::text::{is_one_of, words};
 use crate::rules::{Condition, Format, LineKind, Passage, Place, RuleSet};
 
@@ -39,10 +40,15 @@ pub fn remembers(line: &Place) -> bool {
         && pairs.any(|(option, name)| is_one_of(option, &["-m", "--match"]) && is_one_of(name, &MODULES))
 }
 
-/// Each way to reach a line that logs, marks or counts, with the unknown of whether the line acts.
+/// Each way to reach a line that logs, marks, counts or enters another program's chain, with the unknown of whether
+/// the line acts.
 pub fn observers(rules: &RuleSet) -> impl Iterator<Item = (&Passage, Unknown<'_>)> {
     let lines = rules.passages.iter().map(|passage| (passage, &rules.lines[passage.line]));
-    let observers = lines.filter(|(_, line)| line.kind == LineKind::Continues || remembers(&line.place));
+    let observers = lines.filter(|(_, line)| match &line.kind {
+        LineKind::Continues => true,
+        LineKind::Jump(chain) | LineKind::Goto(chain) if is_managed(chain) => true,
+        _ => remembers(&line.place),
+    });
     observers.map(|(passage, line)| (passage, Unknown { text: line.place.text(), place: &line.place }))
 }
 

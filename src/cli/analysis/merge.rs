@@ -191,11 +191,9 @@ fn paired<'a>(old: &'a [RuleSet], new: &'a [RuleSet]) -> Result<Vec<[&'a RuleSet
 fn render(loaded: &Loaded, plan: &Plan, targets: &[PathBuf]) -> Result<Contents> {
     let mut texts: Vec<(&PathBuf, &Source, String)> = Vec::new();
     for (source, target) in loaded.sources.iter().zip(targets) {
-        let named = loaded.named.iter().filter(|named| Arc::ptr_eq(&named.place.source, source));
-        let moves: Vec<_> =
-            named.map(|named| write::relocation(named, write::folder_of(target))).collect::<Result<_, _>>()?;
         let edits = plan.edits.iter().filter(|(entry, _)| entry.place.source.path == source.path).map(|(_, edit)| edit);
-        let text = write::apply(&source.text, 0..source.text.len() as u32, edits.chain(moves.iter().flatten()));
+        let text = write::apply(&source.text, 0..source.text.len() as u32, edits);
+        let text = write::relocated(source, text, write::folder_of(target))?;
         match texts.last_mut().filter(|(path, ..)| *path == target) {
             Some((.., all)) => {
                 let line_end = if all.contains("\r\n") { "\r\n" } else { "\n" };

@@ -4,7 +4,7 @@ use rustc_hash::FxHashMap;
 
 use super::groups::{self, Groups, Key};
 use super::list::{List, Written};
-use super::session::{asa_version, end_of_banner, is_log_message, without_prompt};
+use super::session::{Listings, asa_version, end_of_banner, is_log_message, without_prompt};
 use super::uses::Uses;
 use super::words::{Words, is_short_for};
 use crate::import::draft::Context;
@@ -23,6 +23,7 @@ pub(super) struct Config<'a> {
     pub groups: Groups<'a>,
     pub uses: Uses<'a>,
     pub asa_version: Option<u32>,
+    listings: Listings<'a>,
     positions: FxHashMap<(&'a str, Option<Family>), usize>,
 }
 
@@ -60,13 +61,16 @@ pub(super) fn read<'a>(text: &'a str, context: &mut Context) -> Config<'a> {
             continue;
         }
         if is_log_message(line) {
-            if text::words(line).any(|word| is_one_of(word, &VERBS[..2])) {
+            if is_marker(line) {
+                context.error(Fault::new(line, "a log message has run into this line").help("take the message out"));
+            } else if text::words(line).any(|word| is_one_of(word, &VERBS[..2])) {
                 context.warn(Fault::new(line, "this log message may have run into an entry, and is left out"));
             }
             continue;
         }
         let indent = raw.chars().take_while(|&c| is_blank(c)).count();
         config.uses.note(line);
+        context.check(config.listings.note(raw, line));
         if let Some(next) = config.command(line, indent, context) {
             mode = next;
             continue;
@@ -138,11 +142,10 @@ impl<'a> Config<'a> {
             words.eat(&["no"]) || words.eat_all(&["clear", "configure"]) || words.eat_all(&["clear", "config"]);
         let mut ahead = words.clone();
         if let Some((name, family, dialect)) = list_heading(&mut ahead) {
-            let list = self.list(name, Some(family), dialect);
+            let list = self.list(name, Some(family), dialect, context);
             let is_shown = words.take_while(|&word| word != name).any(|word| same(word, "list"));
-            if is_shown && !self.lists[list].is_empty() {
-                context.warn(Fault::new(line, "this list is shown in full here, so its earlier entries are left out"));
-                self.lists[list].clear();
+            if is_shown {
+                self.lists[list].start_afresh(name, context);
             }
             self.lists[list].edit(line, ahead, is_removal, context);
             return Some(if is_removal { Mode::Top } else { Mode::List(list, indent) });
@@ -197,9 +200,9 @@ impl<'a> Config<'a> {
             context.warn(Fault::new(line, "this is not an IP access list, and is left out"));
         } else if is_remark || ahead.eat(&VERBS) || is_removal && ahead.peek().is_none() {
             let list = if number.is_some() {
-                self.list(name, Some(Family::V4), Dialect::Ios)
+                self.list(name, Some(Family::V4), Dialect::Ios, context)
             } else {
-                self.list(name, None, Dialect::Asa)
+                self.list(name, None, Dialect::Asa, context)
             };
             let list = &mut self.lists[list];
             if form.is_some_and(|form| same(form, "standard")) {
@@ -229,11 +232,15 @@ impl<'a> Config<'a> {
         }
     }
 
-    fn list(&mut self, name: &'a str, family: Option<Family>, dialect: Dialect) -> usize {
-        *self.positions.entry((name, family)).or_insert_with(|| {
+    fn list(&mut self, name: &'a str, family: Option<Family>, dialect: Dialect, context: &mut Context) -> usize {
+        let list = *self.positions.entry((name, family)).or_insert_with(|| {
             self.lists.push(List::new(name, family, dialect));
             self.lists.len() - 1
-        })
+        });
+        if self.listings.repeats(&mut self.lists[list].listing) {
+            self.lists[list].start_afresh(name, context);
+        }
+        list
     }
 }
 

@@ -36,11 +36,27 @@ pub(super) struct List<'a> {
     fragments: Option<Written<'a>>,
     /// The lines are the output of an ASA's `show access-list`.
     is_shown: bool,
+    /// A line that removes an entry which is not there.
+    stray_removal: Option<&'a str>,
+    /// A `line N` that counts entries which are not there.
+    stray_position: Option<&'a str>,
+    /// Which of a session's listings it was last seen in.
+    pub listing: usize,
 }
 
 impl<'a> List<'a> {
     pub fn new(name: &'a str, family: Option<Family>, dialect: Dialect) -> Self {
-        Self { name, family, dialect, lines: vec![], fragments: None, is_shown: false }
+        Self {
+            name,
+            family,
+            dialect,
+            lines: vec![],
+            fragments: None,
+            is_shown: false,
+            stray_removal: None,
+            stray_position: None,
+            listing: 0,
+        }
     }
 
     pub fn entries(&self) -> impl Iterator<Item = &Written<'a>> {
@@ -52,7 +68,20 @@ impl<'a> List<'a> {
     }
 
     pub fn clear(&mut self) {
-        (self.lines, self.fragments) = (vec![], None);
+        *self = Self { listing: self.listing, ..Self::new(self.name, self.family, self.dialect) };
+    }
+
+    /// Makes way for a listing of the whole list, which starts at `name`.
+    pub fn start_afresh(&mut self, name: &str, context: &mut Context) {
+        if !self.is_empty() {
+            context.warn(Fault::new(name, "this list is shown again here, so its earlier entries are left out"));
+            self.clear();
+        }
+    }
+
+    /// A line which shows that the device has entries that the text lacks.
+    pub fn unseen_edit(&self) -> Option<&'a str> {
+        self.stray_removal.or(self.stray_position.filter(|_| !self.is_shown))
     }
 
     /// Adds or removes the entry that `words` gives. To remove no entry in particular is to remove them all.
@@ -66,12 +95,19 @@ impl<'a> List<'a> {
         let written = Written { sequence, ..Written::new(line, words.clone(), is_remark) };
         match (words.peek(), sequence) {
             (Some(word), _) if same(word, "fragments") => self.fragments = (!is_removal).then_some(written),
-            (_, Some(sequence)) if is_removal => self.lines.retain(|line| line.order != sequence),
+            (_, Some(sequence)) if is_removal => {
+                if self.lines.extract_if(.., |line| line.order == sequence).count() == 0 && !is_remark {
+                    self.stray_removal = Some(line);
+                }
+            }
             (None, _) if is_removal => self.clear(),
             (None, _) => {}
             _ if is_removal => match self.lines.iter().position(|line| line.words.reads_as(&words)) {
                 Some(position) => _ = self.lines.remove(position),
-                None => context.warn(Fault::new(line, "no entry is written like this one, so none is removed")),
+                None => {
+                    context.warn(Fault::new(line, "no entry is written like this one, so none is removed"));
+                    self.stray_removal = self.stray_removal.or((!is_remark).then_some(line));
+                }
             },
             // IOS gives a remark no number of its own.
             _ if is_remark && self.dialect == Dialect::Ios => {}
@@ -103,6 +139,9 @@ impl<'a> List<'a> {
             let has_groups = last.words.clone().any(|word| is_one_of(word, &["object", "object-group"]));
             self.lines.truncate(self.lines.len() - usize::from(has_groups));
             return self.lines.push(written);
+        }
+        if number.saturating_sub(1) > self.lines.len() as u64 {
+            self.stray_position = Some(written.line);
         }
         // What `show` prints is in order already, and expansions have put its numbers out of step.
         let position =

@@ -51,10 +51,10 @@ pub(super) fn read(context: &mut Context) -> Vec<Part> {
         // The lists that are not wanted are only named, so that their faults stop nothing.
         if is_wanted {
             part.family = fill(&mut part.set, list, &mut config, context);
-        }
-        // Each entry of a crypto map's list is a tunnel's selector, which the peer must mirror, so no two are alike.
-        if config.uses.is_selector(name) {
-            part.set.entries.iter_mut().for_each(|entry| entry.effects = Some(entry.place.text().into()));
+            let is_partial = |line| Fault::new(line, "this line changes a list that the file does not hold in full");
+            if let Some(fault) = config.uses.beyond_filtering(list).or(list.unseen_edit().map(is_partial)) {
+                context.leave_alone(&mut part.set, fault);
+            }
         }
         parts.push(part);
     }

@@ -2,11 +2,28 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::list::List;
 use super::words::Words;
+use crate::rules::text::{is_one_of, same};
+use crate::rules::{Dialect, Fault};
+
+/// What names a list whose entries each become something of their own: a tunnel's selector that the peer must mirror,
+/// a route for a VPN client, or a range of multicast groups to announce.
+const ITEMISED: [&[&str]; 6] = [
+    &["match", "address"],
+    &["ipsec", "policy"],
+    &["split-tunnel-network-list", "value"],
+    &["route", "set", "access-list"],
+    &["acl"],
+    &["group-list"],
+];
 
 #[derive(Default)]
 pub(super) struct Uses<'a> {
-    selectors: FxHashSet<&'a str>,
+    /// Lists with one of the uses in [`ITEMISED`], each with the line that says so.
+    itemised: FxHashMap<&'a str, &'a str>,
+    /// Likewise, the lists of class maps.
+    classes: FxHashMap<&'a str, &'a str>,
     /// An ASA's lists for what comes in at an interface.
     inbound: FxHashSet<&'a str>,
     /// Those for what goes to the ASA itself, each with the line that says so.
@@ -18,7 +35,10 @@ pub(super) struct Uses<'a> {
 impl<'a> Uses<'a> {
     pub fn note(&mut self, line: &'a str) {
         let mut words = Words::new(line);
-        self.selectors.extend(selector_list(words.clone()));
+        // `ip acl NAME` starts a list, and does not use one.
+        let is_heading = words.clone().eat_all(&["ip", "acl"]) || words.clone().eat_all(&["ipv6", "acl"]);
+        self.itemised.extend(name_after(&words, &ITEMISED).filter(|_| !is_heading).map(|name| (name, line)));
+        self.classes.extend(name_after(&words, &[&["match", "access-group"]]).map(|name| (name, line)));
         let Some(name) = words.eat(&["access-group"]).then(|| words.next()).flatten() else { return };
         if words.eat(&["global"]) {
             self.global = Some(line);
@@ -31,9 +51,12 @@ impl<'a> Uses<'a> {
         }
     }
 
-    /// Whether a crypto map uses the list.
-    pub fn is_selector(&self, list: &str) -> bool {
-        self.selectors.contains(list)
+    /// The line that takes the list's entries for more than a filter, and how.
+    pub fn beyond_filtering(&self, list: &List) -> Option<Fault<'a>> {
+        let denies = || list.entries().any(|entry| entry.words.peek().is_some_and(|verb| same(verb, "deny")));
+        let class = self.classes.get(list.name).filter(|_| list.dialect == Dialect::Nxos && denies());
+        let itemised = self.itemised.get(list.name).map(|line| Fault::new(line, "here each entry counts by itself"));
+        itemised.or(class.map(|line| Fault::new(line, "in an NX-OS class map a `deny` matches too")))
     }
 
     /// The line by which the packets that the list does not match go on to other checks.
@@ -42,10 +65,12 @@ impl<'a> Uses<'a> {
     }
 }
 
-/// The list in `match address NAME`, on a line of its own or after an ASA's `crypto map NAME 10`.
-fn selector_list<'a>(mut words: Words<'a>) -> Option<&'a str> {
-    if words.eat(&["crypto"]) {
-        words.nth(2);
+/// The name that follows one of `phrases`, wherever in the line that stands.
+fn name_after<'a>(words: &Words<'a>, phrases: &[&[&str]]) -> Option<&'a str> {
+    let mut words = words.clone();
+    while !phrases.iter().any(|phrase| words.eat_all(phrase)) {
+        words.next().filter(|word| !is_one_of(word, &["remark", "description", "access-list", "permit", "deny"]))?;
     }
-    words.eat_all(&["match", "address"]).then(|| words.last())?
+    words.eat(&["ipv4", "ipv6", "name"]);
+    words.next()
 }

@@ -64,7 +64,11 @@ impl IpSets {
     }
 
     fn line<'a>(&mut self, line: &'a str) -> Result<(), Fault<'a>> {
-        let words: Vec<_> = text::words(line).take_while(|word| !same(word, "comment")).collect();
+        // Only a comment is in quotes, and options may follow it.
+        let (before, after) = line
+            .split_once('"')
+            .map_or((line, ""), |(before, rest)| (before, rest.rsplit_once('"').map_or("", |(_, after)| after)));
+        let words: Vec<_> = text::words(before).chain(text::words(after)).collect();
         match words[..] {
             [verb, name, kind, ref options @ ..] if is_one_of(verb, &["create", "-N"]) => {
                 let shape: Vec<_> =

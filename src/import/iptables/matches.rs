@@ -200,6 +200,11 @@ fn icmp<'a>(family: Family, argument: &Argument<'a>, context: &mut Context) -> R
 
 fn interface<'a>(field: TextName, argument: &Argument<'a>, context: &mut Context) -> Result<Condition, Fault<'a>> {
     let name = argument.value()?;
+    if name.contains(['$', '`', '%', '{']) {
+        return Err(
+            Fault::new(name, "this is a variable, and csmc does not know its value").help("write the interface's name")
+        );
+    }
     let kind = match name.strip_suffix('+') {
         Some("") => return Ok(Condition::constant(!argument.is_negated)),
         Some(prefix) => PatternKind::regex(&format!("^{}", regex_syntax::escape(prefix)), "")

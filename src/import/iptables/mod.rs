@@ -17,7 +17,14 @@ use self::table::{Table, Written};
 use super::assemble::{Part, is_called};
 use super::draft::Context;
 use super::files::about;
-use crate::rules::{Family, Fault, Outcome, Rule, RuleSet};
+use crate::rules::{Entry, Family, Fault, Outcome, Rule, RuleSet};
+
+/// Whether a program other than the operator's adds and deletes the chain's lines as it runs.
+pub(crate) fn is_managed(chain: &str) -> bool {
+    const STARTS: [&str; 9] =
+        ["f2b-", "fail2ban-", "sshguard", "DOCKER", "KUBE-", "CNI-", "cali-", "LIBVIRT_", "MINIUPNPD"];
+    chain != "DOCKER-USER" && STARTS.iter().any(|start| chain.starts_with(start))
+}
 
 pub(super) fn read(ipsets: &mut IpSets, context: &mut Context) -> Vec<Part> {
     let source = context.source;
@@ -49,7 +56,8 @@ pub(super) fn read(ipsets: &mut IpSets, context: &mut Context) -> Vec<Part> {
 fn chains<'a>(table: &Table<'a>, family: Family, ipsets: &mut IpSets, context: &mut Context) -> Vec<Part> {
     let mut reader = Reader { table, family, ipsets };
     let mut chain = |chain: &table::Chain<'a>| {
-        let steps = chain.lines.iter().filter_map(|written| step(&mut reader, written, context)).collect();
+        let mut steps: Vec<_> = chain.lines.iter().filter_map(|written| step(&mut reader, written, context)).collect();
+        steps.iter_mut().for_each(|step| step.entry.is_fixed |= is_managed(chain.name));
         Chain { name: chain.name.into(), steps }
     };
     let chains: Vec<_> = table.chains.iter().map(&mut chain).collect();
@@ -97,7 +105,7 @@ fn step<'a>(reader: &mut Reader<'_, 'a>, written: &Written<'a>, context: &mut Co
     let action = if let Target::Verdict(action) = target { action } else { "" };
     Some(Step {
         text: written.line,
-        entry: draft.entry(context.source, written.line, action.into()),
+        entry: Entry { is_fixed: written.precedes_unseen, ..draft.entry(context.source, written.line, action.into()) },
         condition,
         has_address,
         target,

@@ -16,6 +16,8 @@ const TABLES: [&str; 5] = ["filter", "nat", "mangle", "raw", "security"];
 pub(super) struct Written<'a> {
     pub line: &'a str,
     pub arguments: Vec<Argument<'a>>,
+    /// It was inserted into a chain that may have lines from before the file.
+    pub precedes_unseen: bool,
 }
 
 impl Written<'_> {
@@ -32,7 +34,16 @@ pub(super) struct Chain<'a> {
     pub policy: Option<&'static str>,
     /// A `:NAME` or `-N` line names it.
     pub is_declared: bool,
+    /// It was made or flushed here, so the file holds all its lines.
+    is_whole: bool,
     pub lines: VecDeque<Written<'a>>,
+}
+
+impl Chain<'_> {
+    fn flush(&mut self) {
+        self.lines.clear();
+        self.is_whole = true;
+    }
 }
 
 #[derive(Default)]
@@ -41,6 +52,8 @@ pub(super) struct Table<'a> {
     pub program: Option<Family>,
     pub chains: Vec<Chain<'a>>,
     positions: FxHashMap<&'a str, usize>,
+    /// No chain has lines from before the file.
+    is_flushed: bool,
 }
 
 impl<'a> Table<'a> {
@@ -48,6 +61,12 @@ impl<'a> Table<'a> {
     pub fn find(&self, name: &str) -> Option<usize> {
         let built_in = || self.positions.get(BUILT_IN.iter().find(|known| same(name, known))?);
         self.positions.get(name).or_else(built_in).copied()
+    }
+
+    fn is_listed(&self, name: &str) -> bool {
+        self.find(name)
+            .map(|at| &self.chains[at])
+            .is_some_and(|chain| chain.policy.is_some() && !chain.lines.is_empty())
     }
 
     fn declare(&mut self, name: &'a str) {
@@ -64,6 +83,7 @@ impl<'a> Table<'a> {
                 is_built_in: built_in.is_some(),
                 policy: None,
                 is_declared: false,
+                is_whole: built_in.is_none() || self.is_flushed,
                 lines: VecDeque::new(),
             });
         }
@@ -119,19 +139,28 @@ impl<'a> Table<'a> {
     fn command(&mut self, line: &'a str, command: &Command<'a>, arguments: Vec<Argument<'a>>) -> Result<(), Fault<'a>> {
         let is_alone = arguments.is_empty();
         match (command.letter, &command.argument.values[..]) {
-            ('A', &[name]) => self.chain(name).lines.push_back(Written { line, arguments }),
+            ('A', &[name]) => self.chain(name).lines.push_back(Written { line, arguments, precedes_unseen: false }),
             ('I', &[name, ref position @ ..]) if position.len() < 2 => {
-                let lines = &mut self.chain(name).lines;
+                let Chain { lines, is_whole, .. } = self.chain(name);
                 let number = position.first().map_or(Some(1), |number| number.parse().ok());
                 let number = number.filter(|number| (1..=lines.len() + 1).contains(number));
                 let number =
                     number.ok_or_else(|| Fault::new(command.argument.text, "the chain has no such position"))?;
-                lines.insert(number - 1, Written { line, arguments });
+                lines.insert(number - 1, Written { line, arguments, precedes_unseen: !*is_whole });
             }
             ('N', &[name]) if is_alone => self.declare(name),
+            // `iptables -S` starts with the policies, and no program stands before them.
+            ('P', &[name, _]) if line.starts_with('-') && self.is_listed(name) => {
+                return Err(
+                    Fault::new(line, "this chain is listed a second time").help("keep one listing in each file")
+                );
+            }
             ('P', &[name, policy]) if is_alone => self.set_policy(name, policy)?,
-            ('F', &[name]) if is_alone => self.chain(name).lines.clear(),
-            ('F', []) if is_alone => self.chains.iter_mut().for_each(|chain| chain.lines.clear()),
+            ('F', &[name]) if is_alone => self.chain(name).flush(),
+            ('F', []) if is_alone => {
+                self.is_flushed = true;
+                self.chains.iter_mut().for_each(Chain::flush);
+            }
             ('X' | 'Z', _) if is_alone => {}
             ('S' | 'L', _) => {}
             _ => return Err(Fault::new(command.argument.text, "this command is not understood").help(COMMANDS_READ)),
@@ -243,7 +272,7 @@ impl<'a> Dump<'a> {
         if let Some(name) = line.strip_prefix('*') {
             self.is_filter = same(name, "filter");
             if self.is_filter {
-                self.tables.push(Table { program: self.program, ..Table::default() });
+                self.tables.push(Table { program: self.program, is_flushed: true, ..Table::default() });
                 self.open = Some(line);
             }
             return if is_one_of(name, &TABLES) {
@@ -273,6 +302,11 @@ impl<'a> Dump<'a> {
         if let Some(family) = program(words[0]) {
             (self.program, words) = (Some(family), &words[1..]);
             self.is_filter = true;
+        }
+        let ends_command = |word: &str| word.ends_with(';') || word == "&&" || word == "||";
+        let mut later = words.iter().skip_while(|word| !ends_command(word));
+        if let Some(second) = later.find(|word| program(word).is_some()) {
+            return Err(Fault::new(second, "a second command starts here").help("put each on a line of its own"));
         }
         if let [first, rest @ ..] = words
             && let Some(name) = first.strip_prefix(':')

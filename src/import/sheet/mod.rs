@@ -3,6 +3,7 @@
 mod cells;
 mod header;
 mod rows;
+mod state;
 mod unread;
 
 use std::sync::Arc;
@@ -10,20 +11,20 @@ use std::sync::Arc;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use self::cells::{Services, is_any};
-use self::header::{Column, Header};
+use self::header::{Column, Header, plain_name};
 use self::rows::{Row, content};
+use self::state::{DISABLED, ENABLED, State};
 use self::unread::Unread;
 use super::draft::{Context, Draft};
 use super::files::about;
 use crate::rules::text::{self, is_one_of, same};
-use crate::rules::{Entry, Fault, RuleSet};
+use crate::rules::{Condition, Entry, Fault, RuleSet};
 use crate::tape::Field;
 
 const YES: [&str; 6] = ["yes", "y", "true", "1", "x", "on"];
 const NO: [&str; 6] = ["no", "n", "false", "0", "none", "off"];
-/// What says that a rule is in force, or is not, under either heading.
-const ENABLED: [&str; 3] = ["enabled", "enable", "active"];
-const DISABLED: [&str; 3] = ["disabled", "disable", "inactive"];
+/// Actions after which a device goes on to other rows.
+const PASSING: [&str; 7] = ["log", "count", "continue", "passthrough", "jump", "goto", "return"];
 
 pub(super) fn has_header(text: &str) -> bool {
     Header::find(text, 2).is_some()
@@ -46,6 +47,7 @@ pub(super) fn read(context: &mut Context) -> RuleSet {
     for row in &rows {
         let draft = sheet.draft(row, context);
         let condition = unread.condition(&header, row, draft.condition(), context);
+        let condition = Condition::all([condition].into_iter().chain(sheet.doubt(row, context)));
         let entry = sheet.entry(row, draft, context);
         if let Some(entry) = context.check(entry) {
             set.push(entry, condition);
@@ -54,8 +56,15 @@ pub(super) fn read(context: &mut Context) -> RuleSet {
     if let Some([_, entry]) =
         set.entries.windows(2).find(|pair| pair[1].sequence.is_some() && pair[1].sequence < pair[0].sequence)
     {
-        context
-            .warn(Fault::new(entry.place.text(), "this row's number is out of order; rows apply from top to bottom"));
+        let row = &source.text[entry.place.span.start as usize..entry.place.span.end as usize];
+        context.warn(Fault::new(row, "this row's number is out of order; rows apply from top to bottom"));
+        // An identifier says nothing of the order.
+        if !plain_name(sheet.cell(&header.row, Column::Sequence)).ends_with("id") {
+            context.leave_alone(
+                &mut set,
+                Fault::new(row, "a device may go by the numbers").help("sort or renumber the rows"),
+            );
+        }
     }
     set
 }
@@ -142,7 +151,7 @@ impl<'a> Sheet<'_, 'a> {
         };
         if !has_action && tested.next().is_none_or(|cell| filled.len() == 1 && is_prose(cell)) {
             context.warn(Fault::new(row.text, "this row holds no rule, and is taken as a heading"));
-        } else if self.is_disabled(row, context) {
+        } else if State::of(self.header, row) == State::Off {
             context.warn(Fault::new(row.text, "this rule is disabled, and is left out"));
         } else if let Some(extra) =
             row.cells.iter().skip(self.header.columns.len()).find(|cell| !content(cell).is_empty())
@@ -155,16 +164,17 @@ impl<'a> Sheet<'_, 'a> {
         false
     }
 
-    fn is_disabled(&mut self, row: &Row<'a>, context: &mut Context) -> bool {
-        [(Column::Enabled, NO, YES), (Column::Disabled, YES, NO)].into_iter().any(|(column, off, on)| {
-            let state = content(self.cell(row, column));
-            let is_off = is_one_of(state, &off) || is_one_of(state, &DISABLED);
-            let is_on = state.is_empty() || is_one_of(state, &on) || is_one_of(state, &ENABLED);
-            if !is_off && !is_on && self.odd_states.insert(state) {
+    /// For proofs, an opaque test for a row that may not be in force, or may not be the last that a packet meets.
+    fn doubt(&mut self, row: &Row<'a>, context: &mut Context) -> Option<Condition> {
+        let doubtful = if let State::Odd(state) = State::of(self.header, row) {
+            if self.odd_states.insert(state) {
                 context.warn(Fault::new(state, format!("`{state}` is neither yes nor no, so such rows are in force")));
             }
-            is_off
-        })
+            Some(("state", state))
+        } else {
+            Some(("action", content(self.cell(row, Column::Action)))).filter(|(_, action)| is_one_of(action, &PASSING))
+        };
+        doubtful.filter(|_| context.options.for_proofs).map(|(kind, text)| context.opaque(kind, text))
     }
 
     /// Vendors differ on whether a low priority or a high one comes first, so csmc does not sort by it.

@@ -11,16 +11,18 @@ use crate::rules::text::{is_one_of, same, words};
 /// Parts of headings, spelt as [`plain_name`] gives them, that mark a column as kept for people. Any other may test
 /// something.
 #[rustfmt::skip]
-const REMARKS: [&str; 30] = [
-    "comment", "descr", "note", "remark", "reason", "justif", "purpose", "owner", "contact", "author", "request", "approv",
+const REMARKS: [&str; 29] = [
+    "comment", "descr", "note", "remark", "reason", "justif", "purpose", "owner", "contact", "request", "approv",
     "review", "ticket", "change", "jira", "referenc", "creat", "modif", "updat", "added", "implement", "lasthit",
     "firsthit", "hitcount", "lastused", "usage", "risk", "uuid", "department",
 ];
-const WHOLE_REMARKS: [&str; 8] = ["date", "hit", "count", "ref", "team", "why", "who", "uid"];
+const WHOLE_REMARKS: [&str; 9] = ["author", "date", "hit", "count", "ref", "team", "why", "who", "uid"];
 
 pub(super) struct Unread {
     /// The columns that may narrow their rows, and differ between them.
     narrowing: Vec<usize>,
+    /// The columns that may add to another, as `End port` and `Source mask` do.
+    widening: Vec<usize>,
     /// The columns that invert another, as `Negate source` does.
     negating: Vec<usize>,
 }
@@ -32,19 +34,22 @@ impl Unread {
         let is_remark = |name: &str| {
             name.is_empty() || WHOLE_REMARKS.contains(&name) || REMARKS.iter().any(|part| name.contains(part))
         };
+        let negates = |name: &str| name.contains("negat") || name.contains("invert") || name.ends_with("not");
+        let widens = |name: &str| !is_remark(name) && ["port", "mask", "prefix"].iter().any(|part| name.contains(part));
         let differs = |at| rows.windows(2).any(|pair| !same(cell(&pair[0], at), cell(&pair[1], at)));
         Self {
             narrowing: unknown
                 .clone()
-                .filter(|&at| !is_remark(&name(at)) && !name(at).contains("negat") && differs(at))
+                .filter(|&at| !is_remark(&name(at)) && !negates(&name(at)) && differs(at))
                 .collect(),
-            negating: unknown.filter(|&at| name(at).contains("negat")).collect(),
+            widening: unknown.clone().filter(|&at| widens(&name(at))).collect(),
+            negating: unknown.filter(|&at| negates(&name(at))).collect(),
         }
     }
 
     /// Whether the column at `position` may be all that tells two rows apart.
     pub fn narrows(&self, position: usize) -> bool {
-        self.narrowing.contains(&position)
+        self.narrowing.contains(&position) || self.widening.contains(&position)
     }
 
     /// What `row` matches, where the columns that csmc reads say `known`.
@@ -53,7 +58,9 @@ impl Unread {
             let (heading, value) = (cell(&header.row, at), cell(row, at));
             context.opaque_as(heading, value, words(heading).chain(words(value)))
         };
-        if let Some(&at) = self.negating.iter().find(|&&at| is_one_of(cell(row, at), &YES)) {
+        let negating = self.negating.iter().find(|&&at| is_one_of(cell(row, at), &YES));
+        let widening = self.widening.iter().find(|&&at| context.options.for_proofs && !is_any(cell(row, at)));
+        if let Some(&at) = negating.or(widening) {
             return context.opaque(cell(&header.row, at), row.text);
         }
         let narrowing = self.narrowing.iter().filter(|&&at| context.options.for_proofs && !is_any(cell(row, at)));

@@ -6,6 +6,7 @@ mod values;
 
 use std::ops::Range;
 use std::path::{Component, Path, PathBuf};
+use std::sync::Arc;
 use std::{fs, io};
 
 use rustc_hash::FxHashMap;
@@ -14,9 +15,9 @@ pub(crate) use self::alternation::alternatives;
 pub(crate) use self::operand::{Joined, written};
 pub(crate) use self::values::{Prefix, Topic, Values};
 
-use crate::rules::language::NamedFile;
-use crate::rules::text::{is_blank, trim, words};
-use crate::rules::{Entry, Format, NO_MATCH, RuleSet};
+use crate::rules::language::{File, NamedFile};
+use crate::rules::text::{Decoded, is_blank, trim, words};
+use crate::rules::{Entry, Format, NO_MATCH, RuleSet, Source};
 
 /// New text for a stretch of a source.
 #[derive(Clone, Debug)]
@@ -105,10 +106,24 @@ pub(crate) fn spelling_rows(list: &RuleSet) -> impl Iterator<Item = &Entry> {
     })
 }
 
-/// The edit that keeps a set's file within reach when the rule file moves to `folder`, if one is needed.
-pub(crate) fn relocation(named: &NamedFile, folder: &Path) -> io::Result<Option<Edit>> {
+/// The new `text` of a source, with the files of its sets still within reach from `folder`.
+///
+/// It is parsed again, since a join copies paths from one line into another.
+pub(crate) fn relocated(source: &Source, text: String, folder: &Path) -> io::Result<String> {
+    if source.format != Format::Csmc {
+        return Ok(text);
+    }
+    let edited = Arc::new(Source::new(&source.path, source.format, Decoded { text, saved: source.saved }));
+    let moves: Vec<_> =
+        File::parse(&edited).named_files().map(|named| relocation(&named, folder)).collect::<Result<_, _>>()?;
+    Ok(apply(&edited.text, 0..edited.text.len() as u32, moves.iter().flatten()))
+}
+
+fn relocation(named: &NamedFile, folder: &Path) -> io::Result<Option<Edit>> {
     let old_folder = fs::canonicalize(folder_of(&named.place.source.path))?;
-    let (folder, target) = (fs::canonicalize(folder)?, fs::canonicalize(&named.path)?);
+    // The file itself may be a link that is pointed elsewhere from time to time.
+    let target = fs::canonicalize(folder_of(&named.path))?.join(named.path.file_name().unwrap_or_default());
+    let folder = fs::canonicalize(folder)?;
     if old_folder == folder || Path::new(named.place.text().trim_matches('"')).is_absolute() {
         return Ok(None);
     }

@@ -43,7 +43,7 @@ impl<'a> Joined<'a> {
     pub fn spell(&self, entry: &Entry, operand: &Operand) -> Option<Vec<Edit>> {
         let old = written(entry, operand);
         let text = match entry.place.source.format {
-            Format::Csmc => self.native()?,
+            Format::Csmc => set_apart(self.native()?, entry, operand),
             Format::Cisco => self.cisco(entry.dialect?, old)?,
             Format::Iptables => return self.iptables(entry, operand),
             Format::Csv => self.csv(operand)?,
@@ -171,4 +171,13 @@ fn ranges(numbers: &[(u16, u16)], dash: &str) -> Vec<String> {
     let range =
         |&(first, last): &(u16, u16)| if first == last { first.to_string() } else { format!("{first}{dash}{last}") };
     numbers.iter().map(range).collect()
+}
+
+/// `text` with the spaces that it needs in the place of `operand`, whose brackets may have been all that parted it from a word.
+fn set_apart(text: String, entry: &Entry, operand: &Operand) -> String {
+    let (all, span) = (&entry.place.source.text, &operand.span);
+    let space = |touches: bool| if touches { " " } else { "" };
+    let before = space(all[..span.start as usize].ends_with(char::is_alphanumeric));
+    let after = space(all[span.end as usize..].starts_with(char::is_alphanumeric));
+    format!("{before}{text}{after}")
 }
