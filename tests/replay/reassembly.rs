@@ -248,3 +248,24 @@ fn nvgre_networks_are_apart() {
     let within = |network| frame(&ip4(47, &join(&[&[0x20, 0, 0x65, 0x58, 0, 0, network, 0], &FLOW.data(0, GET)])));
     assert_eq!(requests(&[within(1), within(2), within(2)], "--decap").0, ["1 /a", "2 /a"]);
 }
+
+#[test]
+fn a_side_that_has_sent_a_response_sends_no_requests() {
+    let [end, head] = ["</html>", "HTTP/1.1 200 OK\r\n\r\n"];
+    let reply = |at: usize, text: &str| FLOW.reply(at as u32, GET.len(), ACK, text);
+    let quote = reply(end.len() + head.len(), &get("/quoted"));
+    assert_requests(
+        &[FLOW.reply(0, 0, ACK, end), FLOW.data(0, GET), reply(end.len(), head), quote],
+        &["2 /a"],
+        json!({}),
+    );
+}
+
+#[test]
+fn late_packets_of_a_closed_connection_do_not_repeat_its_request() {
+    let next = Flow { syn: FLOW.syn + 90_000, ..FLOW };
+    let reused = [FLOW.syn(), FLOW.send(0, FIN | ACK, GET), next.syn(), FLOW.data(0, GET), next.data(0, get("/b"))];
+    assert_requests(&reused, &["2 /a", "5 /b"], json!({}));
+    let reset = [FLOW.syn(), FLOW.data(0, GET), FLOW.reply(0, GET.len(), RST | ACK, ""), FLOW.syn_ack()];
+    assert_requests(&[&reset[..], &[FLOW.data(0, GET)]].concat(), &["2 /a"], json!({}));
+}

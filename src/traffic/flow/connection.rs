@@ -11,6 +11,7 @@ const FIN: u8 = 0x01;
 const SYN: u8 = 0x02;
 const RST: u8 = 0x04;
 const ACK: u8 = 0x10;
+const SYN_ACK: u8 = SYN | ACK;
 
 #[derive(Default)]
 struct Side {
@@ -18,6 +19,8 @@ struct Side {
     /// The sequence numbers of the SYN and the FIN.
     syn: Option<u32>,
     fin: Option<u32>,
+    /// A segment has started as a response does.
+    responds: bool,
     stream: Stream,
 }
 
@@ -42,22 +45,29 @@ pub(super) struct Connection {
     /// TCP was under way before the capture saw it.
     picked_up: bool,
     reset: bool,
+    /// It took the place of one that was closed, so its SYN is no stray.
+    follows_closed: bool,
 }
 
 impl Connection {
-    pub fn new(id: u64, first: &Packet) -> Self {
+    pub fn new(id: u64, first: &Packet, follows_closed: bool) -> Self {
         let picked_up = matches!(first.transport, Transport::Tcp { flags, .. } if flags & (SYN | ACK | RST) != SYN);
-        Self { id, picked_up, ..Self::default() }
+        Self { id, picked_up, follows_closed, ..Self::default() }
     }
 
     /// Whether the packet opens a new connection with the same addresses and ports.
     #[inline]
     pub fn is_replaced_by(&self, side: bool, packet: &Packet) -> bool {
-        let Transport::Tcp { flags, sequence, .. } = packet.transport else { return false };
+        let Transport::Tcp { flags, sequence, acknowledged } = packet.transport else { return false };
         let has_ended = || self.reset || self.sides.iter().all(|side| side.fin.is_some());
         let is_new = || !self.sides[usize::from(side)].could_send_syn(sequence);
-        // A SYN-ACK stands in for a SYN that the capture lacks.
-        flags & (SYN | RST) == SYN && if flags & ACK == 0 { has_ended() || is_new() } else { has_ended() && is_new() }
+        let is_late = || self.sides[usize::from(!side)].syn == Some(acknowledged.wrapping_sub(1));
+        match flags & (SYN | ACK | RST) {
+            SYN => has_ended() || is_new(),
+            // This stands in for a SYN that the capture lacks.
+            SYN_ACK => has_ended() && is_new() && !is_late(),
+            _ => false,
+        }
     }
 
     pub fn is_closed(&self) -> bool {
@@ -95,7 +105,11 @@ impl Connection {
                 sequence = sequence.wrapping_add(1);
             }
             // An unanswered SYN was a stray if data goes on from before it.
-            if other.syn.is_none() && flags & SYN == 0 && own.is_overruled_by(sequence, packet.payload) {
+            if other.syn.is_none()
+                && !self.follows_closed
+                && flags & SYN == 0
+                && own.is_overruled_by(sequence, packet.payload)
+            {
                 (own.stream, own.syn) = (Stream::default(), None);
             }
             if flags & FIN != 0 {
@@ -104,8 +118,10 @@ impl Connection {
             self.reset |= flags & RST != 0;
             // What answers requests is not searched for more, since a page can quote one. But so may the
             // other side have done, and a segment that starts with a method is the better sign.
-            let is_reply =
-                other.stream.carries_requests() && own.stream.is_adrift() && !starts_with_known_method(packet.payload);
+            let is_reply = other.stream.carries_requests() && own.stream.is_adrift() && {
+                own.responds |= packet.payload.starts_with(b"HTTP/1.");
+                own.responds || !starts_with_known_method(packet.payload)
+            };
             if reassembles && flags & RST == 0 {
                 if flags & ACK != 0 {
                     other.stream.acknowledge(acknowledged);

@@ -66,8 +66,9 @@ impl Shard {
             None if route.quotes => return Standing { state: CtState::New, connection: 0 },
             Some(place) if !self.connections.get(place).is_replaced_by(route.side, packet) => place,
             old => {
+                let follows_closed = old.is_some_and(|place| self.connections.get(place).is_closed());
                 self.make_room(old, findings);
-                self.connections.insert(route.flow, Connection::new(stamp.number, packet), self.clock)
+                self.connections.insert(route.flow, Connection::new(stamp.number, packet, follows_closed), self.clock)
             }
         };
         let reassembles = self.reassembles;
