@@ -69,7 +69,7 @@ impl RuleOptions {
     /// Loads every ACL or chain, or the chosen one, and prints the warnings.
     pub fn load_all(&self, paths: &[impl AsRef<Path>]) -> Result<Loaded> {
         let loaded = import::load(paths, &self.options())?;
-        tell(&loaded, &loaded.sets);
+        self.tell(&loaded, &loaded.sets);
         Ok(loaded)
     }
 
@@ -77,17 +77,19 @@ impl RuleOptions {
     pub fn load_one(&self, paths: &[impl AsRef<Path>]) -> Result<(RuleSet, Loaded)> {
         let mut loaded = import::load(paths, &self.options())?;
         let set = loaded.take_one()?;
-        tell(&loaded, std::slice::from_ref(&set));
+        self.tell(&loaded, std::slice::from_ref(&set));
         Ok((set, loaded))
+    }
+
+    fn tell(&self, loaded: &Loaded, sets: &[RuleSet]) {
+        let taken = if self.for_proofs { "proofs take them as unknown" } else { "a run takes them as false" };
+        let opaque = opaque_lines(sets).map(|rows| format!("these conditions are opaque: {taken}{rows}"));
+        Diagnostics::shown(&loaded.warnings).chain(opaque).for_each(warn);
     }
 }
 
-fn tell(loaded: &Loaded, sets: &[RuleSet]) {
-    Diagnostics::shown(&loaded.warnings).chain(opaque_summary(sets)).for_each(warn);
-}
-
 /// The lines of the opaque conditions, by kind.
-fn opaque_summary(sets: &[RuleSet]) -> Option<String> {
+fn opaque_lines(sets: &[RuleSet]) -> Option<String> {
     let mut kinds: BTreeMap<_, BTreeSet<_>> = BTreeMap::new();
     let in_rules = sets.iter().flat_map(|set| &set.rules).map(|rule| &rule.condition);
     let in_lines = sets.iter().flat_map(|set| &set.lines).map(|line| &line.condition);
@@ -103,6 +105,5 @@ fn opaque_summary(sets: &[RuleSet]) -> Option<String> {
         format!("\n  {kind} ({}): {file}:{}{more}", lines.len(), numbers.join(", "))
     };
     let rows: String = kinds.iter().map(row).collect();
-    (!rows.is_empty())
-        .then(|| format!("these conditions are opaque: a run takes them as false, and analysis as unknown{rows}"))
+    (!rows.is_empty()).then_some(rows)
 }

@@ -4,7 +4,8 @@ use rustc_hash::FxHashMap;
 
 use super::groups::{self, Groups, Key};
 use super::list::{List, Written};
-use super::session::{Listings, asa_version, end_of_banner, is_log_message, without_prompt};
+use super::listings::{Listings, Stage};
+use super::session::{asa_version, end_of_banner, is_log_message, without_prompt};
 use super::uses::Uses;
 use super::words::{Words, is_short_for};
 use crate::import::draft::Context;
@@ -144,7 +145,7 @@ impl<'a> Config<'a> {
         if let Some((name, family, dialect)) = list_heading(&mut ahead) {
             let list = self.list(name, Some(family), dialect, context);
             let is_shown = words.take_while(|&word| word != name).any(|word| same(word, "list"));
-            if is_shown {
+            if is_shown && self.listings.stage != Stage::Excerpt {
                 self.lists[list].start_afresh(name, context);
             }
             self.lists[list].edit(line, ahead, is_removal, context);
@@ -237,9 +238,7 @@ impl<'a> Config<'a> {
             self.lists.push(List::new(name, family, dialect));
             self.lists.len() - 1
         });
-        if self.listings.repeats(&mut self.lists[list].listing) {
-            self.lists[list].start_afresh(name, context);
-        }
+        self.lists[list].meet(name, &self.listings, context);
         list
     }
 }

@@ -1,5 +1,6 @@
 //! The lines of one access list, in the order that the device would keep them.
 
+use super::listings::{Listings, Stage};
 use super::words::Words;
 use crate::import::draft::Context;
 use crate::rules::text::{self, is_one_of, same};
@@ -40,8 +41,10 @@ pub(super) struct List<'a> {
     stray_removal: Option<&'a str>,
     /// A `line N` that counts entries which are not there.
     stray_position: Option<&'a str>,
+    /// Its name in an excerpt that came after other lines of it.
+    excerpt: Option<&'a str>,
     /// Which of a session's listings it was last seen in.
-    pub listing: usize,
+    listing: usize,
 }
 
 impl<'a> List<'a> {
@@ -55,6 +58,7 @@ impl<'a> List<'a> {
             is_shown: false,
             stray_removal: None,
             stray_position: None,
+            excerpt: None,
             listing: 0,
         }
     }
@@ -71,6 +75,16 @@ impl<'a> List<'a> {
         *self = Self { listing: self.listing, ..Self::new(self.name, self.family, self.dialect) };
     }
 
+    /// Takes note of a line that has the list's `name`.
+    pub fn meet(&mut self, name: &'a str, listings: &Listings, context: &mut Context) {
+        let is_repeated = std::mem::replace(&mut self.listing, listings.count) != listings.count && !self.is_empty();
+        match listings.stage {
+            Stage::Listing if is_repeated => self.start_afresh(name, context),
+            Stage::Excerpt if is_repeated => self.excerpt = Some(name),
+            _ => {}
+        }
+    }
+
     /// Makes way for a listing of the whole list, which starts at `name`.
     pub fn start_afresh(&mut self, name: &str, context: &mut Context) {
         if !self.is_empty() {
@@ -79,9 +93,11 @@ impl<'a> List<'a> {
         }
     }
 
-    /// A line which shows that the device has entries that the text lacks.
-    pub fn unseen_edit(&self) -> Option<&'a str> {
-        self.stray_removal.or(self.stray_position.filter(|_| !self.is_shown))
+    /// A sign that the device's entries are not those of the text.
+    pub fn doubt(&self) -> Option<Fault<'a>> {
+        let edit = self.stray_removal.or(self.stray_position.filter(|_| !self.is_shown));
+        let edit = edit.map(|line| Fault::new(line, "this line changes a list that the file does not hold in full"));
+        edit.or(self.excerpt.map(|name| Fault::new(name, "this filtered output may repeat earlier entries")))
     }
 
     /// Adds or removes the entry that `words` gives. To remove no entry in particular is to remove them all.

@@ -4,6 +4,7 @@ mod config;
 mod entry;
 mod groups;
 mod list;
+mod listings;
 mod names;
 mod session;
 mod uses;
@@ -51,8 +52,7 @@ pub(super) fn read(context: &mut Context) -> Vec<Part> {
         // The lists that are not wanted are only named, so that their faults stop nothing.
         if is_wanted {
             part.family = fill(&mut part.set, list, &mut config, context);
-            let is_partial = |line| Fault::new(line, "this line changes a list that the file does not hold in full");
-            if let Some(fault) = config.uses.beyond_filtering(list).or(list.unseen_edit().map(is_partial)) {
+            if let Some(fault) = config.uses.beyond_filtering(list).or(list.doubt()) {
                 context.leave_alone(&mut part.set, fault);
             }
         }

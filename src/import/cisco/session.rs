@@ -1,7 +1,6 @@
 //! What a saved configuration or terminal session holds besides commands: prompts, the pager, banners and logs.
 
 use super::words::Words;
-use crate::rules::Fault;
 use crate::rules::text::{self, is_blank, is_one_of, same, trim};
 
 /// `line` less a prompt such as `edge(config)#`, and less what the pager left.
@@ -40,40 +39,4 @@ pub(super) fn asa_version(line: &str) -> Option<u32> {
     let mut words = Words::new(without_prompt(line));
     let is_version = words.eat(&["asa", "pix", "fwsm"]) && words.eat(&["version"]);
     is_version.then(|| words.next().and_then(|version| version.split('.').next()?.parse().ok()).unwrap_or(0))
-}
-
-/// Follows a session from one listing of the configuration to the next. Each says all that a list holds.
-#[derive(Default)]
-pub(super) struct Listings<'a> {
-    count: usize,
-    is_editing: bool,
-    host: Option<&'a str>,
-}
-
-impl<'a> Listings<'a> {
-    /// Takes a line with its prompt, and without.
-    pub fn note(&mut self, raw: &str, line: &'a str) -> Result<(), Fault<'a>> {
-        let mut words = Words::new(line);
-        words.eat(&["do"]);
-        if words.eat_short("show", "sh") {
-            // `| include` picks single lines.
-            let is_excerpt = line.split('|').skip(1).any(|filter| trim(filter).starts_with('i'));
-            (self.count, self.is_editing) = (self.count + 1, is_excerpt);
-        } else if words.eat_short("configure", "conf") || raw[..text::offset(raw, line)].contains("(config") {
-            self.is_editing = true;
-        } else if words.eat(&["hostname"]) && !raw.starts_with(is_blank) && !self.is_editing {
-            let host = words.next().unwrap_or(line);
-            if self.host.replace(host).is_some_and(|earlier| earlier != host) {
-                return Err(
-                    Fault::new(host, "another device's configuration starts here").help("keep one in each file")
-                );
-            }
-        }
-        Ok(())
-    }
-
-    /// Whether the line at hand lists afresh what was last `seen` in an earlier listing. It brings `seen` up to date.
-    pub fn repeats(&self, seen: &mut usize) -> bool {
-        std::mem::replace(seen, self.count) != self.count && !self.is_editing
-    }
 }

@@ -20,7 +20,7 @@ const ITEMISED: [&[&str]; 6] = [
 
 #[derive(Default)]
 pub(super) struct Uses<'a> {
-    /// Lists with one of the uses in [`ITEMISED`], each with the line that says so.
+    /// Lists whose entries each count by themselves, each with the line that says so.
     itemised: FxHashMap<&'a str, &'a str>,
     /// Likewise, the lists of class maps.
     classes: FxHashMap<&'a str, &'a str>,
@@ -38,6 +38,10 @@ impl<'a> Uses<'a> {
         // `ip acl NAME` starts a list, and does not use one.
         let is_heading = words.clone().eat_all(&["ip", "acl"]) || words.clone().eat_all(&["ipv6", "acl"]);
         self.itemised.extend(name_after(&words, &ITEMISED).filter(|_| !is_heading).map(|name| (name, line)));
+        // An old ASA makes a translation of each entry in the list of a `nat` or `static` line.
+        if words.clone().eat(&["nat", "static"]) {
+            self.itemised.extend(name_after(&words, &[&["access-list"]]).map(|name| (name, line)));
+        }
         self.classes.extend(name_after(&words, &[&["match", "access-group"]]).map(|name| (name, line)));
         let Some(name) = words.eat(&["access-group"]).then(|| words.next()).flatten() else { return };
         if words.eat(&["global"]) {

@@ -100,7 +100,15 @@ fn warn_of_strays(table: &Table, chains: &[Chain], context: &mut Context) {
 
 fn step<'a>(reader: &mut Reader<'_, 'a>, written: &Written<'a>, context: &mut Context) -> Option<Step<'a>> {
     let read = reader.read(written, context);
-    let (draft, target) = context.check(read)?;
+    let (mut draft, target) = context.check(read)?;
+    // Another program may empty its chain at any time, so no proof can count on the lines there.
+    if let Target::Jump(chain) | Target::Goto(chain) = target
+        && let name = reader.table.chains[chain].name
+        && context.options.for_proofs
+        && is_managed(name)
+    {
+        draft.test(context.opaque_as("another program's chain", written.line, [name, "as", "listed"].into_iter()));
+    }
     let (condition, has_address) = (draft.condition(), draft.has_address);
     let action = if let Target::Verdict(action) = target { action } else { "" };
     Some(Step {

@@ -150,7 +150,7 @@ impl<'a> Table<'a> {
             }
             ('N', &[name]) if is_alone => self.declare(name),
             // `iptables -S` starts with the policies, and no program stands before them.
-            ('P', &[name, _]) if line.starts_with('-') && self.is_listed(name) => {
+            ('P', &[name, _]) if line.starts_with('-') && !self.is_flushed && self.is_listed(name) => {
                 return Err(
                     Fault::new(line, "this chain is listed a second time").help("keep one listing in each file")
                 );

@@ -31,18 +31,12 @@ impl Unread {
     pub fn find(header: &Header, rows: &[Row]) -> Self {
         let unknown = (0..header.columns.len()).filter(|&at| header.columns[at].is_none());
         let name = |at: usize| plain_name(header.row.cells[at]);
-        let is_remark = |name: &str| {
-            name.is_empty() || WHOLE_REMARKS.contains(&name) || REMARKS.iter().any(|part| name.contains(part))
-        };
+        let is_remark = |at: usize| is_remark(header.row.cells[at]);
         let negates = |name: &str| name.contains("negat") || name.contains("invert") || name.ends_with("not");
-        let widens = |name: &str| !is_remark(name) && ["port", "mask", "prefix"].iter().any(|part| name.contains(part));
         let differs = |at| rows.windows(2).any(|pair| !same(cell(&pair[0], at), cell(&pair[1], at)));
         Self {
-            narrowing: unknown
-                .clone()
-                .filter(|&at| !is_remark(&name(at)) && !negates(&name(at)) && differs(at))
-                .collect(),
-            widening: unknown.clone().filter(|&at| widens(&name(at))).collect(),
+            narrowing: unknown.clone().filter(|&at| !is_remark(at) && !negates(&name(at)) && differs(at)).collect(),
+            widening: unknown.clone().filter(|&at| !is_remark(at) && widens(&name(at))).collect(),
             negating: unknown.filter(|&at| negates(&name(at))).collect(),
         }
     }
@@ -66,6 +60,22 @@ impl Unread {
         let narrowing = self.narrowing.iter().filter(|&&at| context.options.for_proofs && !is_any(cell(row, at)));
         Condition::all([known].into_iter().chain(narrowing.map(|&at| opaque(at))))
     }
+}
+
+fn is_remark(heading: &str) -> bool {
+    let name = plain_name(heading);
+    // As in `Authorised by`.
+    let names_a_person = content(heading).rsplit([' ', '_', '-']).next().is_some_and(|last| same(last, "by"));
+    name.is_empty()
+        || names_a_person
+        || WHOLE_REMARKS.contains(&&*name)
+        || REMARKS.iter().any(|part| name.contains(part))
+}
+
+fn widens(name: &str) -> bool {
+    let name =
+        ["support", "report", "import", "export"].iter().fold(name.to_owned(), |name, word| name.replace(word, ""));
+    ["port", "mask", "prefix"].iter().any(|part| name.contains(part))
 }
 
 fn cell<'a>(row: &Row<'a>, position: usize) -> &'a str {
