@@ -27,7 +27,8 @@ pub fn run(target: &str, input: &[u8]) -> bool {
 
 /// Rules that load must compile to a table that loads, and faults must be printable.
 fn rules(format: Format, input: &[u8]) -> bool {
-    let options = import::Options { format: Some(format), for_proofs: input.len() % 2 == 1, ..Default::default() };
+    let purpose = if input.len() % 2 == 1 { import::Purpose::Edits } else { import::Purpose::Replay };
+    let options = import::Options { format: Some(format), purpose, ..Default::default() };
     let loaded = match import::load_bytes(&[("nowhere/input", input)], &options) {
         Ok(loaded) => loaded,
         Err(faults) => return faults.to_string().is_empty(),

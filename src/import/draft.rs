@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::Options;
+use super::{Options, Purpose};
 use crate::rules::text::{look_up, words};
 use crate::rules::{Condition, Entry, Family, Fault, Log, Opaque, Operand, RuleSet, SharedSets, Source, numbers};
 use crate::tape::Field;
@@ -30,7 +30,7 @@ impl Context<'_> {
     /// Keeps `report` and `merge` from a whole list, and says why.
     pub fn leave_alone(&mut self, set: &mut RuleSet, fault: Fault) {
         set.entries.iter_mut().for_each(|entry| entry.is_fixed = true);
-        if self.options.for_proofs {
+        if self.options.purpose == Purpose::Edits {
             self.warn(Fault {
                 message: format!("{}, so report and merge leave the list alone", fault.message),
                 ..fault

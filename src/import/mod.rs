@@ -38,10 +38,26 @@ pub(crate) struct Options {
     pub ipsets: Vec<PathBuf>,
     /// Leave out, with a warning, the regexes that would be errors.
     pub skip_unsupported: bool,
-    /// Make opaque what a replay may take as it stands, but no proof should rest on, such as the members of an ipset that
-    /// fills and empties by itself, or the unread columns of a sheet.
-    pub for_proofs: bool,
+    pub purpose: Purpose,
     pub pipes: Pipes,
+}
+
+impl Options {
+    pub fn for_proofs(&self) -> bool {
+        self.purpose != Purpose::Replay
+    }
+}
+
+/// What the rules are read for. Each purpose takes less on trust than the one before.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Purpose {
+    #[default]
+    Replay,
+    /// Makes opaque what no proof should rest on, such as the members of an ipset that fills and empties by itself, or
+    /// the unread columns of a sheet.
+    Comparison,
+    /// Also the chains that other programs fill, since an edit outlasts their lines.
+    Edits,
 }
 
 #[derive(Debug)]

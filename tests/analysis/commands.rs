@@ -325,3 +325,11 @@ fn rules_that_name_files_are_joined_and_removed_on_the_way_to_another_folder() {
     let merged = String::from_utf8(scratch.read("out/r")).unwrap();
     assert_eq!(merged, "rule: (src in file \"../a.txt\" or src in file \"../b.txt\") -> drop\n");
 }
+
+#[test]
+fn diff_takes_the_chain_of_another_program_as_it_is_listed() {
+    let scratch = Scratch::new();
+    scratch.write("old", "-P INPUT ACCEPT\n-N f2b-sshd\n-A INPUT -j f2b-sshd\n-A f2b-sshd -s 192.0.2.2 -j DROP\n");
+    scratch.write("new", "-P INPUT ACCEPT\n-A INPUT -s 192.0.2.2 -j DROP\n");
+    assert!(scratch.shell("csmc diff old new").ok().starts_with("Equivalent"));
+}

@@ -6,7 +6,7 @@ use anyhow::Result;
 
 use crate::analysis::{Budget, Job, Progress};
 use crate::cli::rules::RuleOptions;
-use crate::import::{self, Loaded, Options};
+use crate::import::{self, Loaded, Options, Purpose};
 use crate::rules::{Diagnostics, Format, RuleSet};
 
 pub(super) struct Configuration {
@@ -17,13 +17,13 @@ pub(super) struct Configuration {
 
 impl Configuration {
     pub fn load(paths: &[PathBuf], options: &RuleOptions) -> Result<Self> {
-        let options = options.for_proofs();
+        let options = options.with_purpose(Purpose::Edits);
         Ok(Self::complete(options.load_all(paths)?, options.options(), |options| import::load(paths, options))?)
     }
 
     /// Reads contents as if they were the files at their paths, and prints no warnings.
     pub fn read(contents: &[(PathBuf, Vec<u8>)], options: Options) -> Result<Self, Diagnostics> {
-        let options = Options { for_proofs: true, ..options };
+        let options = Options { purpose: Purpose::Edits, ..options };
         Self::complete(import::load_bytes(contents, &options)?, options, |options| {
             import::load_bytes(contents, options)
         })

@@ -11,7 +11,7 @@ use crate::analysis::{self, Reads};
 use crate::cli::output::OutputFile;
 use crate::cli::rules::RuleOptions;
 use crate::cli::{Status, warn};
-use crate::import::{self, Loaded, Options};
+use crate::import::{self, Loaded, Options, Purpose};
 use crate::report::{Differences, count};
 use crate::rules::{Diagnostics, RuleSet};
 
@@ -87,7 +87,7 @@ impl Diff {
 
     /// `--acl` and `--chain` are for the side that has lists, if only one has.
     fn load(&self, path: &Path) -> Result<(RuleSet, Loaded)> {
-        let options = self.options.for_proofs();
+        let options = self.options.with_purpose(Purpose::Comparison);
         options.load_one(&[path]).or_else(|error| {
             let options = options.options();
             let plain = options.list.is_some().then(|| import::load(&[path], &Options { list: None, ..options }));

@@ -8,7 +8,7 @@ use clap::Args;
 use tracing::Level;
 
 use crate::cli::warn;
-use crate::import::{self, Loaded};
+use crate::import::{self, Loaded, Purpose};
 use crate::rules::{Condition, Diagnostics, Family, Format, RuleSet};
 
 /// How many lines the summary gives for each kind of opaque condition.
@@ -42,16 +42,15 @@ pub(in crate::cli) struct RuleOptions {
     skip_unsupported: bool,
 
     #[arg(skip)]
-    for_proofs: bool,
+    purpose: Purpose,
 
     #[arg(skip)]
     pipes: import::Pipes,
 }
 
 impl RuleOptions {
-    /// See [`import::Options::for_proofs`].
-    pub fn for_proofs(&self) -> Self {
-        Self { for_proofs: true, ..self.clone() }
+    pub fn with_purpose(&self, purpose: Purpose) -> Self {
+        Self { purpose, ..self.clone() }
     }
 
     pub fn options(&self) -> import::Options {
@@ -61,7 +60,7 @@ impl RuleOptions {
             family: self.family,
             ipsets: self.ipset.clone(),
             skip_unsupported: self.skip_unsupported,
-            for_proofs: self.for_proofs,
+            purpose: self.purpose,
             pipes: self.pipes.clone(),
         }
     }
@@ -82,7 +81,8 @@ impl RuleOptions {
     }
 
     fn tell(&self, loaded: &Loaded, sets: &[RuleSet]) {
-        let taken = if self.for_proofs { "proofs take them as unknown" } else { "a run takes them as false" };
+        let taken =
+            if self.purpose == Purpose::Replay { "a run takes them as false" } else { "proofs take them as unknown" };
         let opaque = opaque_lines(sets).map(|rows| format!("these conditions are opaque: {taken}{rows}"));
         Diagnostics::shown(&loaded.warnings).chain(opaque).for_each(warn);
     }

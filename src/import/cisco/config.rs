@@ -143,7 +143,8 @@ impl<'a> Config<'a> {
             words.eat(&["no"]) || words.eat_all(&["clear", "configure"]) || words.eat_all(&["clear", "config"]);
         let mut ahead = words.clone();
         if let Some((name, family, dialect)) = list_heading(&mut ahead) {
-            let list = self.list(name, Some(family), dialect, context);
+            let list = self.list(name, Some(family), dialect);
+            self.lists[list].meet(name, true, &self.listings, context);
             let is_shown = words.take_while(|&word| word != name).any(|word| same(word, "list"));
             if is_shown && self.listings.stage != Stage::Excerpt {
                 self.lists[list].start_afresh(name, context);
@@ -201,11 +202,12 @@ impl<'a> Config<'a> {
             context.warn(Fault::new(line, "this is not an IP access list, and is left out"));
         } else if is_remark || ahead.eat(&VERBS) || is_removal && ahead.peek().is_none() {
             let list = if number.is_some() {
-                self.list(name, Some(Family::V4), Dialect::Ios, context)
+                self.list(name, Some(Family::V4), Dialect::Ios)
             } else {
-                self.list(name, None, Dialect::Asa, context)
+                self.list(name, None, Dialect::Asa)
             };
             let list = &mut self.lists[list];
+            list.meet(name, false, &self.listings, context);
             if form.is_some_and(|form| same(form, "standard")) {
                 list.dialect = Dialect::AsaStandard;
             }
@@ -233,13 +235,11 @@ impl<'a> Config<'a> {
         }
     }
 
-    fn list(&mut self, name: &'a str, family: Option<Family>, dialect: Dialect, context: &mut Context) -> usize {
-        let list = *self.positions.entry((name, family)).or_insert_with(|| {
+    fn list(&mut self, name: &'a str, family: Option<Family>, dialect: Dialect) -> usize {
+        *self.positions.entry((name, family)).or_insert_with(|| {
             self.lists.push(List::new(name, family, dialect));
             self.lists.len() - 1
-        });
-        self.lists[list].meet(name, &self.listings, context);
-        list
+        })
     }
 }
 

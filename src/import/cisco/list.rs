@@ -41,8 +41,8 @@ pub(super) struct List<'a> {
     stray_removal: Option<&'a str>,
     /// A `line N` that counts entries which are not there.
     stray_position: Option<&'a str>,
-    /// Its name in an excerpt that came after other lines of it.
-    excerpt: Option<&'a str>,
+    /// Its name in output that may not show all of it, and how many lines it had before that.
+    excerpt: Option<(&'a str, usize)>,
     /// Which of a session's listings it was last seen in.
     listing: usize,
 }
@@ -76,12 +76,14 @@ impl<'a> List<'a> {
     }
 
     /// Takes note of a line that has the list's `name`.
-    pub fn meet(&mut self, name: &'a str, listings: &Listings, context: &mut Context) {
+    pub fn meet(&mut self, name: &'a str, is_heading: bool, listings: &Listings, context: &mut Context) {
         let is_repeated = std::mem::replace(&mut self.listing, listings.count) != listings.count && !self.is_empty();
         match listings.stage {
-            Stage::Listing if is_repeated => self.start_afresh(name, context),
-            Stage::Excerpt if is_repeated => self.excerpt = Some(name),
-            _ => {}
+            _ if !is_repeated => {}
+            Stage::Listing => self.start_afresh(name, context),
+            Stage::Sections if is_heading => self.start_afresh(name, context),
+            Stage::Edit => {}
+            _ => _ = self.excerpt.get_or_insert((name, self.lines.len())),
         }
     }
 
@@ -93,11 +95,16 @@ impl<'a> List<'a> {
         }
     }
 
-    /// A sign that the device's entries are not those of the text.
-    pub fn doubt(&self) -> Option<Fault<'a>> {
+    /// A line which shows that the device has entries that the text lacks.
+    pub fn unseen_edit(&self) -> Option<Fault<'a>> {
         let edit = self.stray_removal.or(self.stray_position.filter(|_| !self.is_shown));
-        let edit = edit.map(|line| Fault::new(line, "this line changes a list that the file does not hold in full"));
-        edit.or(self.excerpt.map(|name| Fault::new(name, "this filtered output may repeat earlier entries")))
+        edit.map(|line| Fault::new(line, "this line changes a list that the file does not hold in full"))
+    }
+
+    /// Where entries were added that may be there already.
+    pub fn repetition(&self) -> Option<Fault<'a>> {
+        let (name, _) = self.excerpt.filter(|&(_, before)| self.lines.len() != before)?;
+        Some(Fault::new(name, "this output is added to the list, and may repeat its entries").help("keep one listing"))
     }
 
     /// Adds or removes the entry that `words` gives. To remove no entry in particular is to remove them all.

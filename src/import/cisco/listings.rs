@@ -13,13 +13,18 @@ const SUBJECTS: [(&str, &str); 5] = [
     ("tech-support", "tech"),
 ];
 
-#[derive(Clone, Copy, Default, PartialEq, Eq)]
+/// What the lines in hand are, from the most complete down.
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Stage {
     /// All that each list holds.
     #[default]
     Listing,
+    /// Part of a listing, with all that stands under each heading in it.
+    Sections,
     /// The lines of a listing that passed a filter.
     Excerpt,
+    /// What follows a `show` with no prompt: its answer, or more of a script.
+    Unsure,
     /// Commands that change the configuration.
     Edit,
 }
@@ -37,11 +42,11 @@ impl<'a> Listings<'a> {
     pub fn note(&mut self, raw: &str, line: &'a str) -> Result<(), Fault<'a>> {
         let prompt = trim(&raw[..text::offset(raw, line)]);
         let mut words = Words::new(line);
-        words.eat(&["do"]);
-        if words.eat_short("show", "sh") {
-            // Without a prompt this is a script, and what follows is not the answer.
-            if let Some(stage) = shown_by(line).filter(|_| !prompt.is_empty()) {
-                (self.count, self.stage) = (self.count + 1, stage);
+        let is_script = (words.eat(&["do"]) || self.stage == Stage::Edit) && prompt.is_empty();
+        if words.eat_short("show", "sh") || words.eat(&["more"]) {
+            if let Some(stage) = shown_by(line).filter(|_| !is_script) {
+                self.count += 1;
+                self.stage = if prompt.is_empty() && stage != Stage::Excerpt { Stage::Unsure } else { stage };
             }
             return Ok(());
         }
@@ -64,15 +69,24 @@ impl<'a> Listings<'a> {
     }
 }
 
-/// What a `show` command prints, if that may hold access lists.
+/// What a `show` or `more` command prints, if that may hold access lists.
 fn shown_by(command: &str) -> Option<Stage> {
     let mut parts = command.split('|');
+    let words = parts.next()?.split([' ', '\t', ':']);
     let is_subject = |word| SUBJECTS.iter().any(|(subject, shortest)| is_short_for(word, subject, shortest));
-    let keeps_lists_whole = |filter| {
-        let mut words = Words::new(filter);
-        words.eat(&["no-more"]) || words.eat_short("section", "s") && filter.contains("access")
-    };
-    text::words(parts.next()?)
-        .any(is_subject)
-        .then(|| if parts.all(keeps_lists_whole) { Stage::Listing } else { Stage::Excerpt })
+    let is_summary = words.clone().any(|word| is_short_for(word, "summary", "su"));
+    let whole = if is_summary { Stage::Excerpt } else { Stage::Listing };
+    words.clone().any(is_subject).then(|| parts.map(left_by).fold(whole, Stage::max))
+}
+
+/// What a filter leaves of a listing.
+fn left_by(filter: &str) -> Stage {
+    let mut words = Words::new(filter);
+    if words.eat_short("section", "s") || words.eat_short("begin", "b") {
+        if filter.contains("acc") { Stage::Listing } else { Stage::Sections }
+    } else if words.eat(&["no-more"]) {
+        Stage::Listing
+    } else {
+        Stage::Excerpt
+    }
 }

@@ -16,6 +16,7 @@ use self::config::Config;
 pub(super) use self::config::is_marker;
 use self::entry::{Reader, Verdict};
 use self::list::List;
+use super::Purpose;
 use super::assemble::{Part, is_called};
 use super::draft::{Context, Draft};
 use super::files::about;
@@ -52,7 +53,10 @@ pub(super) fn read(context: &mut Context) -> Vec<Part> {
         // The lists that are not wanted are only named, so that their faults stop nothing.
         if is_wanted {
             part.family = fill(&mut part.set, list, &mut config, context);
-            if let Some(fault) = config.uses.beyond_filtering(list).or(list.doubt()) {
+            if let Some(fault) = list.repetition().filter(|_| context.options.purpose != Purpose::Edits) {
+                context.warn(fault);
+            }
+            if let Some(fault) = config.uses.beyond_filtering(list).or(list.unseen_edit()).or(list.repetition()) {
                 context.leave_alone(&mut part.set, fault);
             }
         }
@@ -102,7 +106,7 @@ fn fill<'a>(set: &mut RuleSet, list: &List<'a>, config: &mut Config<'a>, context
         set.push(Entry { sequence: written.sequence, dialect: Some(dialect), ..entry }, condition);
     }
     if family == Some(Family::V6) && !is_asa {
-        let routers = context.options.for_proofs.then_some((ROUTER_DISCOVERY, &drop));
+        let routers = context.options.for_proofs().then_some((ROUTER_DISCOVERY, &drop));
         for (types, action) in [(NEIGHBOUR_DISCOVERY, &accept)].into_iter().chain(routers) {
             let condition = Condition::all([own.clone(), context.sets.numbers(Field::Icmp6Type, [types])]);
             set.rules.push(Rule { condition, outcome: Outcome::Assumed(action.clone()) });

@@ -126,7 +126,7 @@ impl IpSets {
             return None;
         };
         let mut all = [set].into_iter().chain(set.inner.iter().filter_map(|name| self.sets.get(name)));
-        if context.options.for_proofs && all.any(Set::is_filled_as_it_runs) {
+        if context.options.for_proofs() && all.any(Set::is_filled_as_it_runs) {
             return None;
         }
         let key = (name.to_owned(), sides);

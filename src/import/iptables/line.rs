@@ -105,7 +105,7 @@ impl<'a> Reader<'_, 'a> {
                 has_header |= matches!(found, Match::Ports(_) | Match::Syn | Match::TcpFlags | Match::Icmp(_));
                 // `recent` records a packet before a later module turns it away, and other lines read that record.
                 let follows_recent = modules.iter().any(|module| same(module.name, "recent"));
-                if context.options.for_proofs && follows_recent && found.needs_module(argument) {
+                if context.options.for_proofs() && follows_recent && found.needs_module(argument) {
                     draft.test(context.opaque("match after recent", argument.text));
                 } else {
                     self.add(found, argument, &mut draft, context)?;
@@ -224,5 +224,5 @@ impl<'a> Reader<'_, 'a> {
 
 /// The test that `-4` or `-6` makes. The file's other lines serve both families, so a proof must hold either way.
 fn family_test(flag: &Argument, holds: bool, context: &Context) -> Condition {
-    if context.options.for_proofs { context.opaque("family", flag.text) } else { Condition::constant(holds) }
+    if context.options.for_proofs() { context.opaque("family", flag.text) } else { Condition::constant(holds) }
 }

@@ -14,6 +14,7 @@ pub(super) use self::ipset::IpSets;
 use self::line::{Reader, Target};
 pub(super) use self::table::is_marker;
 use self::table::{Table, Written};
+use super::Purpose;
 use super::assemble::{Part, is_called};
 use super::draft::Context;
 use super::files::about;
@@ -104,7 +105,7 @@ fn step<'a>(reader: &mut Reader<'_, 'a>, written: &Written<'a>, context: &mut Co
     // Another program may empty its chain at any time, so no proof can count on the lines there.
     if let Target::Jump(chain) | Target::Goto(chain) = target
         && let name = reader.table.chains[chain].name
-        && context.options.for_proofs
+        && context.options.purpose == Purpose::Edits
         && is_managed(name)
     {
         draft.test(context.opaque_as("another program's chain", written.line, [name, "as", "listed"].into_iter()));

@@ -174,7 +174,7 @@ impl<'a> Sheet<'_, 'a> {
         } else {
             Some(("action", content(self.cell(row, Column::Action)))).filter(|(_, action)| is_one_of(action, &PASSING))
         };
-        doubtful.filter(|_| context.options.for_proofs).map(|(kind, text)| context.opaque(kind, text))
+        doubtful.filter(|_| context.options.for_proofs()).map(|(kind, text)| context.opaque(kind, text))
     }
 
     /// Vendors differ on whether a low priority or a high one comes first, so csmc does not sort by it.

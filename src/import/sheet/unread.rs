@@ -16,7 +16,11 @@ const REMARKS: [&str; 29] = [
     "review", "ticket", "change", "jira", "referenc", "creat", "modif", "updat", "added", "implement", "lasthit",
     "firsthit", "hitcount", "lastused", "usage", "risk", "uuid", "department",
 ];
-const WHOLE_REMARKS: [&str; 9] = ["author", "date", "hit", "count", "ref", "team", "why", "who", "uid"];
+#[rustfmt::skip]
+const WHOLE_REMARKS: [&str; 16] = [
+    "author", "date", "hit", "count", "ref", "team", "why", "who", "uid", "authorisedby", "authorizedby", "reportedby",
+    "raisedby", "submittedby", "checkedby", "signedoffby",
+];
 
 pub(super) struct Unread {
     /// The columns that may narrow their rows, and differ between them.
@@ -31,12 +35,14 @@ impl Unread {
     pub fn find(header: &Header, rows: &[Row]) -> Self {
         let unknown = (0..header.columns.len()).filter(|&at| header.columns[at].is_none());
         let name = |at: usize| plain_name(header.row.cells[at]);
-        let is_remark = |at: usize| is_remark(header.row.cells[at]);
         let negates = |name: &str| name.contains("negat") || name.contains("invert") || name.ends_with("not");
         let differs = |at| rows.windows(2).any(|pair| !same(cell(&pair[0], at), cell(&pair[1], at)));
         Self {
-            narrowing: unknown.clone().filter(|&at| !is_remark(at) && !negates(&name(at)) && differs(at)).collect(),
-            widening: unknown.clone().filter(|&at| !is_remark(at) && widens(&name(at))).collect(),
+            narrowing: unknown
+                .clone()
+                .filter(|&at| !is_remark(&name(at)) && !negates(&name(at)) && differs(at))
+                .collect(),
+            widening: unknown.clone().filter(|&at| !is_remark(&name(at)) && widens(&name(at))).collect(),
             negating: unknown.filter(|&at| negates(&name(at))).collect(),
         }
     }
@@ -53,23 +59,17 @@ impl Unread {
             context.opaque_as(heading, value, words(heading).chain(words(value)))
         };
         let negating = self.negating.iter().find(|&&at| is_one_of(cell(row, at), &YES));
-        let widening = self.widening.iter().find(|&&at| context.options.for_proofs && !is_any(cell(row, at)));
+        let widening = self.widening.iter().find(|&&at| context.options.for_proofs() && !is_any(cell(row, at)));
         if let Some(&at) = negating.or(widening) {
             return context.opaque(cell(&header.row, at), row.text);
         }
-        let narrowing = self.narrowing.iter().filter(|&&at| context.options.for_proofs && !is_any(cell(row, at)));
+        let narrowing = self.narrowing.iter().filter(|&&at| context.options.for_proofs() && !is_any(cell(row, at)));
         Condition::all([known].into_iter().chain(narrowing.map(|&at| opaque(at))))
     }
 }
 
-fn is_remark(heading: &str) -> bool {
-    let name = plain_name(heading);
-    // As in `Authorised by`.
-    let names_a_person = content(heading).rsplit([' ', '_', '-']).next().is_some_and(|last| same(last, "by"));
-    name.is_empty()
-        || names_a_person
-        || WHOLE_REMARKS.contains(&&*name)
-        || REMARKS.iter().any(|part| name.contains(part))
+fn is_remark(name: &str) -> bool {
+    name.is_empty() || WHOLE_REMARKS.contains(&name) || REMARKS.iter().any(|part| name.contains(part))
 }
 
 fn widens(name: &str) -> bool {
