@@ -146,8 +146,12 @@ impl<'a> Config<'a> {
             let list = self.list(name, Some(family), dialect);
             self.lists[list].meet(name, true, &self.listings, context);
             let is_shown = words.take_while(|&word| word != name).any(|word| same(word, "list"));
-            if is_shown && self.listings.stage != Stage::Excerpt {
-                self.lists[list].start_afresh(name, context);
+            if is_shown {
+                // `show ip access-lists interface` adds the direction.
+                ahead.eat(&["in", "out"]);
+                if self.listings.stage != Stage::Excerpt {
+                    self.lists[list].start_afresh(name, context);
+                }
             }
             self.lists[list].edit(line, ahead, is_removal, context);
             return Some(if is_removal { Mode::Top } else { Mode::List(list, indent) });

@@ -83,7 +83,8 @@ fn shown_by(command: &str) -> Option<Stage> {
 fn left_by(filter: &str) -> Stage {
     let mut words = Words::new(filter);
     if words.eat_short("section", "s") || words.eat_short("begin", "b") {
-        if filter.contains("acc") { Stage::Listing } else { Stage::Sections }
+        let picks_entries = filter.contains("permit") || filter.contains("deny");
+        if filter.contains("acc") && !picks_entries { Stage::Listing } else { Stage::Sections }
     } else if words.eat(&["no-more"]) {
         Stage::Listing
     } else {
