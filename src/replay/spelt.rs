@@ -2,8 +2,8 @@
 //!
 //! A copy of a fixed size takes a few instructions and no branch, so more is copied than is needed, and then cut back.
 
-/// Pieces up to this long take the quick way.
-const SHORT: usize = 48;
+/// The bytes in a line of the processor's cache.
+const LINE: usize = 64;
 
 #[inline(always)]
 fn append_start<const N: usize>(out: &mut Vec<u8>, bytes: &[u8; N], length: usize) {
@@ -12,39 +12,49 @@ fn append_start<const N: usize>(out: &mut Vec<u8>, bytes: &[u8; N], length: usiz
     out.truncate(end);
 }
 
+/// The start of a piece, so that a short one costs one miss of the cache. The last byte holds the length of that start.
+#[repr(align(64))]
+struct Head([u8; LINE]);
+
 /// A piece for each item of a list.
 pub(super) struct Spelt {
-    bytes: Vec<u8>,
-    starts: Vec<usize>,
+    heads: Vec<Head>,
+    /// What the heads have no room for.
+    tails: Vec<u8>,
+    tail_starts: Vec<usize>,
 }
 
 impl Spelt {
+    const ROOM: usize = LINE - 1;
+
     pub fn new<T>(items: &[T], spell: impl Fn(&mut Vec<u8>, &T)) -> Self {
-        let (mut bytes, mut starts) = (Vec::new(), vec![0]);
+        let mut spelt = Self { heads: Vec::with_capacity(items.len()), tails: Vec::new(), tail_starts: vec![0] };
+        let mut piece = Vec::new();
         for item in items {
-            spell(&mut bytes, item);
-            starts.push(bytes.len());
+            piece.clear();
+            spell(&mut piece, item);
+            let (start, tail) = piece.split_at(piece.len().min(Self::ROOM));
+            let mut head = [start.len() as u8; LINE];
+            head[..start.len()].copy_from_slice(start);
+            spelt.heads.push(Head(head));
+            spelt.tails.extend_from_slice(tail);
+            spelt.tail_starts.push(spelt.tails.len());
         }
-        bytes.extend([0; SHORT]);
-        Self { bytes, starts }
+        spelt
     }
 
     /// Fetches pieces into the cache. In this short loop many misses overlap; between the copies, few do.
     pub fn fetch(&self, items: &[u32]) {
-        let ends = |&item: &u32| {
-            self.bytes[self.starts[item as usize]..]
-                .first_chunk::<SHORT>()
-                .map_or(0, |bytes| bytes[0] ^ bytes[SHORT - 1])
-        };
-        std::hint::black_box(items.iter().map(ends).fold(0, |all, byte| all ^ byte));
+        std::hint::black_box(items.iter().fold(0, |all, &item| all ^ self.heads[item as usize].0[0]));
     }
 
     #[inline(always)]
     pub fn append(&self, out: &mut Vec<u8>, item: usize) {
-        let (start, end) = (self.starts[item], self.starts[item + 1]);
-        match self.bytes[start..].first_chunk::<SHORT>() {
-            Some(bytes) if end - start <= SHORT => append_start(out, bytes, end - start),
-            _ => out.extend_from_slice(&self.bytes[start..end]),
+        let Head(head) = &self.heads[item];
+        let length = usize::from(head[Self::ROOM]);
+        append_start(out, head, length);
+        if length == Self::ROOM {
+            out.extend_from_slice(&self.tails[self.tail_starts[item]..self.tail_starts[item + 1]]);
         }
     }
 }
@@ -72,5 +82,18 @@ impl Counter {
         }
         append_start(out, &self.digits, self.length);
         out.extend_from_slice(&[b'0' + rest / 10, b'0' + rest % 10]);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn pieces_of_every_length_come_back_whole() {
+        let pieces: Vec<Vec<u8>> = (0..=200).map(|length| (0..length).collect()).collect();
+        let (spelt, mut out) = (Spelt::new(&pieces, |out, piece| out.extend(piece)), Vec::new());
+        (0..pieces.len()).for_each(|item| spelt.append(&mut out, item));
+        assert_eq!(out, pieces.concat());
     }
 }
