@@ -103,15 +103,16 @@ def hostile(rng: random.Random, name: str, kind: str, length: int) -> bytes:
     return b"".join(rng.choices(words, k=length))[: length - 1] + b"!"
 
 
-def worst_cases() -> None:
-    lengths = [2_000, 8_000, 32_000]
+def worst_cases(rounds: int) -> None:
+    lengths = [2_000, 12_000, 60_000]
     common.print_head("List", "Worst kind of value", *(f"ns a byte at {length:,}" for length in lengths))
     for name in LISTS:
         costs = {}
         for kind in ["own literals", "near misses", "long gaps"]:
             rng = random.Random(1)
             values = [[hostile(rng, name, kind, length) for _ in range(8)] for length in lengths]
-            rates = [common.rate(work(f"{name}.bin"), capture("hostile", b"User-Agent", own)) for own in values]
+            captures = [capture(f"hostile-{len(own[0])}", b"User-Agent", own) for own in values]
+            rates = common.alternate(rounds, *(partial(common.rate, work(f"{name}.bin"), own) for own in captures))
             costs[kind] = [1e9 / rate / length for rate, length in zip(rates, lengths, strict=True)]
         kind, worst = max(costs.items(), key=lambda item: item[1][-1])
         common.print_row(f"`{name}`", kind, *(f"{cost:.0f}" for cost in worst))
@@ -144,8 +145,9 @@ def host_names() -> None:
 
 
 def main() -> None:
-    lists(common.parser(__doc__).parse_args().rounds)
-    worst_cases()
+    rounds = common.parser(__doc__).parse_args().rounds
+    lists(rounds)
+    worst_cases(rounds)
     host_names()
 
 

@@ -150,8 +150,12 @@ def main() -> None:
 
     print_head("One thread", "Peer", "csmc", "Peer's time", "Speed")
     tcpdump = speed("tcpdump", "-r", small, "-w", os.devnull, "host 192.0.2.1")
-    plain, theirs, rows = common.alternate(
-        rounds, run(headers, small), tcpdump, run(headers, small, "--verdicts", os.devnull)
+    plain, theirs, rows, alone = common.alternate(
+        rounds,
+        run(headers, small),
+        tcpdump,
+        run(headers, small, "--verdicts", os.devnull),
+        lambda: common.rate(headers, small),
     )
     compare("10k rules, 5 million small packets", "tcpdump", plain, theirs)
     ours, theirs = common.alternate(rounds, run(http, web), speed("cat", web))
@@ -161,7 +165,7 @@ def main() -> None:
 
     print_head("Each small packet", "Time")
     print_row("The whole run", f"{200 / plain:.1f} ns")
-    print_row("Classification alone", f"{1e9 / common.rate(headers, small):.1f} ns")
+    print_row("Classification alone", f"{1e9 / alone:.1f} ns")
     print_row("What `--verdicts` adds", f"{200 / rows - 200 / plain:.1f} ns")
 
     packed = rotated("replay-gzip", 10, COPIES // 10, lambda data: gzip.compress(data, 6))
