@@ -49,7 +49,7 @@ pub(crate) fn review<'a>(job: &Job<'a, '_>) -> Result<Review<'a>, OverBudget> {
     let mut policy = Policy::new(&mut space, job.lists, Alike::Behaviour, job.progress)?;
     let (mut findings, mut not_analysed) = (Vec::new(), Vec::new());
     let subjects = job.subjects(&policy);
-    for (done, &(line, subject)) in subjects.iter().enumerate().filter(|(_, (_, subject))| !subject.entry.is_fixed) {
+    for (done, &(line, subject)) in subjects.iter().enumerate() {
         job.progress.report("judging rules", done, subjects.len());
         space.budget().renew();
         match judge(&policy, &mut space, line, subject) {

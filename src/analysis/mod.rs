@@ -68,7 +68,8 @@ impl<'a> Job<'a, '_> {
     fn subjects(&self, policy: &Policy<'a>) -> Vec<(usize, Subject<'a>)> {
         let subject = |(at, line): (usize, &policy::Line<'a>)| {
             let &list = line.lists.first().filter(|&&list| list < self.chosen)?;
-            Some((at, Subject { entry: line.entry?, list: self.lists[list].name.as_deref() }))
+            let entry = line.entry.filter(|entry| !entry.is_fixed)?;
+            Some((at, Subject { entry, list: self.lists[list].name.as_deref() }))
         };
         policy.lines.iter().enumerate().filter_map(subject).collect()
     }

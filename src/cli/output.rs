@@ -96,6 +96,10 @@ impl Write for OutputFile {
 pub(super) struct Stdout;
 
 impl Stdout {
+    pub fn is_taken() -> bool {
+        STDOUT_IS_TAKEN.load(Relaxed)
+    }
+
     fn named(error: io::Error) -> io::Error {
         io::Error::new(error.kind(), format!("{STDOUT}: cannot write: {error}"))
     }
@@ -103,11 +107,7 @@ impl Stdout {
 
 impl Write for Stdout {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        if STDOUT_IS_TAKEN.load(Relaxed) {
-            io::stderr().write(bytes)
-        } else {
-            io::stdout().write(bytes).map_err(Self::named)
-        }
+        if Self::is_taken() { io::stderr().write(bytes) } else { io::stdout().write(bytes).map_err(Self::named) }
     }
 
     fn flush(&mut self) -> io::Result<()> {

@@ -52,7 +52,7 @@ impl<'a> Plan<'a> {
         mut dead: Option<Vec<usize>>,
     ) -> Self {
         let subjects = job.subjects(policy);
-        let is_free = |entry: &Entry| !entry.is_fixed && job.kept.is_none_or(|kept| !kept.contains(entry.place.text()));
+        let is_free = |entry: &Entry| job.kept.is_none_or(|kept| !kept.contains(entry.place.text()));
         let lines = subjects.iter().filter(|(_, subject)| is_free(subject.entry)).map(|&(line, _)| line).collect();
         let spare = |list: &List| list.rules.entries.len() - usize::from(!write::may_be_empty(list.rules));
         let spare = policy.lists.iter().map(spare).collect();

@@ -13,7 +13,7 @@ use super::outputs::{self, Destination};
 use super::table::TableSource;
 use super::traffic::TrafficOptions;
 use super::{print, progress};
-use crate::cli::output::{Stdout, is_stdout};
+use crate::cli::output::Stdout;
 use crate::cli::rules::RuleOptions;
 use crate::cli::{Status, signals, warn};
 use crate::replay::{self, Column, Excerpt, Outputs, Replay, Rows, Summary};
@@ -116,7 +116,6 @@ impl Run {
         {
             bail!("{}: both --verdicts and --write name this", path.display());
         }
-        let stdout_is_taken = self.verdicts.iter().chain(&excerpt_paths).any(|path| is_stdout(path));
 
         let tables = [Some(new), old].into_iter().flatten().flat_map(|table| &table.files).map(PathBuf::as_path);
         // Standard input may have been redirected from the very file that an output names.
@@ -156,7 +155,7 @@ impl Run {
         let sinks = sinks
             .map(|(path, file)| Excerpt::new(path.display().to_string(), file.sink(), outputs::layout(path, inputs)));
         let outputs = Outputs::new(verdicts.as_mut().map(Destination::sink), sinks.collect(), size.is_none());
-        let result = if stdout_is_taken && io::stdout().is_terminal() {
+        let result = if Stdout::is_taken() && io::stdout().is_terminal() {
             replay.run(outputs)
         } else {
             let passes = if self.whole_connections { 2 } else { 1 };

@@ -57,8 +57,7 @@ pub(super) fn read(ipsets: &mut IpSets, context: &mut Context) -> Vec<Part> {
 fn chains<'a>(table: &Table<'a>, family: Family, ipsets: &mut IpSets, context: &mut Context) -> Vec<Part> {
     let mut reader = Reader { table, family, ipsets };
     let mut chain = |chain: &table::Chain<'a>| {
-        let mut steps: Vec<_> = chain.lines.iter().filter_map(|written| step(&mut reader, written, context)).collect();
-        steps.iter_mut().for_each(|step| step.entry.is_fixed |= is_managed(chain.name));
+        let steps = chain.lines.iter().filter_map(|written| step(&mut reader, chain.name, written, context)).collect();
         Chain { name: chain.name.into(), steps }
     };
     let chains: Vec<_> = table.chains.iter().map(&mut chain).collect();
@@ -99,12 +98,17 @@ fn warn_of_strays(table: &Table, chains: &[Chain], context: &mut Context) {
     }
 }
 
-fn step<'a>(reader: &mut Reader<'_, 'a>, written: &Written<'a>, context: &mut Context) -> Option<Step<'a>> {
+fn step<'a>(
+    reader: &mut Reader<'_, 'a>,
+    chain: &str,
+    written: &Written<'a>,
+    context: &mut Context,
+) -> Option<Step<'a>> {
     let read = reader.read(written, context);
     let (mut draft, target) = context.check(read)?;
     // Another program may empty its chain at any time, so no proof can count on the lines there.
-    if let Target::Jump(chain) | Target::Goto(chain) = target
-        && let name = reader.table.chains[chain].name
+    if let Target::Jump(callee) | Target::Goto(callee) = target
+        && let name = reader.table.chains[callee].name
         && context.options.purpose == Purpose::Edits
         && is_managed(name)
     {
@@ -112,9 +116,10 @@ fn step<'a>(reader: &mut Reader<'_, 'a>, written: &Written<'a>, context: &mut Co
     }
     let (condition, has_address) = (draft.condition(), draft.has_address);
     let action = if let Target::Verdict(action) = target { action } else { "" };
+    let is_fixed = written.precedes_unseen || is_managed(chain);
     Some(Step {
         text: written.line,
-        entry: Entry { is_fixed: written.precedes_unseen, ..draft.entry(context.source, written.line, action.into()) },
+        entry: Entry { is_fixed, ..draft.entry(context.source, written.line, action.into()) },
         condition,
         has_address,
         target,

@@ -56,7 +56,8 @@ pub(super) fn read(context: &mut Context) -> RuleSet {
     if let Some([_, entry]) =
         set.entries.windows(2).find(|pair| pair[1].sequence.is_some() && pair[1].sequence < pair[0].sequence)
     {
-        let row = &source.text[entry.place.span.start as usize..entry.place.span.end as usize];
+        let place = entry.place.clone();
+        let row = place.text();
         context.warn(Fault::new(row, "this row's number is out of order; rows apply from top to bottom"));
         // An identifier says nothing of the order.
         if !plain_name(sheet.cell(&header.row, Column::Sequence)).ends_with("id") {

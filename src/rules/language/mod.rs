@@ -145,12 +145,15 @@ fn check_names<'a>(statements: impl Iterator<Item = (&'a Arc<Source>, &'a Statem
             let fault = Fault::new(name, format!("there is already a {kind} called `{name}`"));
             log.error(source, fault.help(format!("the other is at {}", position(&earlier_source.place(earlier)))));
         }
+        if !matches!(kind, "set" | "condition") {
+            continue;
+        }
         let is_value_of = |&field: &Field| numbers::names(field).iter().any(|&(known, _)| known == name);
         match (kind, look_up(numbers::names(Field::Dport), name), Field::ALL.iter().copied().find(is_value_of)) {
             ("set", Some(port), Some(_)) => {
                 log.warn(source, Fault::new(name, format!("this set hides the service `{name}`, port {port}")))
             }
-            ("set" | "condition", ..) if fields::is_reserved(name) => {
+            _ if fields::is_reserved(name) => {
                 log.error(source, Fault::new(name, format!("`{name}` is a keyword, and cannot name a {kind}")));
             }
             ("set", _, Some(field)) => {
