@@ -4,13 +4,12 @@
 use std::io::Write;
 use std::ops::ControlFlow;
 
-use clap::ValueEnum;
-
+use crate::analysis::{self, Merger, Progress};
 use crate::compile::{self, compile};
+use crate::formats::native::print;
+use crate::formats::{self, Format, Options};
 use crate::grammar::{self, Budget, Comparer, END, Ending, NormalForm};
-use crate::import;
 use crate::machine::{Machine, Path, Verdict};
-use crate::rules::{Format, print};
 use crate::table::Table;
 use crate::tape::{BATCH, Batch, Field, TextField};
 use crate::traffic::{self, Decoder, Frame, Limits, LinkType};
@@ -21,15 +20,15 @@ pub fn run(target: &str, input: &[u8]) -> bool {
         "grammar" => grammar(input),
         "capture" => capture(input),
         "table" => table(input),
-        format => rules(Format::from_str(format, false).expect("a target is named after a format"), input),
+        "merge" => merge(input),
+        format => rules(formats::named(format).expect("a target is named after a format"), input),
     }
 }
 
 /// Rules that load must compile to a table that loads, and faults must be printable.
-fn rules(format: Format, input: &[u8]) -> bool {
-    let purpose = if input.len() % 2 == 1 { import::Purpose::Edits } else { import::Purpose::Replay };
-    let options = import::Options { format: Some(format), purpose, ..Default::default() };
-    let loaded = match import::load_bytes(&[("nowhere/input", input)], &options) {
+fn rules(format: &dyn Format, input: &[u8]) -> bool {
+    let options = Options { format: Some(format.name()), ..Default::default() };
+    let loaded = match formats::load_bytes(&[("nowhere/input", input)], &options) {
         Ok(loaded) => loaded,
         Err(faults) => return faults.to_string().is_empty(),
     };
@@ -38,6 +37,30 @@ fn rules(format: Format, input: &[u8]) -> bool {
         print::rule_set(set);
         if let Ok(compiled) = compile(set, &compile::Options::default()) {
             classify(&Table::load(&compiled.bytes).expect("a compiled table loads"));
+        }
+    }
+    true
+}
+
+/// Whatever merge is proved must give the stored packets the same actions, by the compiler's account and not the
+/// prover's.
+fn merge(input: &[u8]) -> bool {
+    let (options, targets) = (&Options::default(), &["nowhere/input".into()]);
+    let load = |bytes| formats::load_bytes(&[(&targets[0], bytes)], options);
+    let Ok(original) = load(input).map(|loaded| loaded.with_callers().expect("all lists are chosen")) else {
+        return false;
+    };
+    let (budget, progress) = (analysis::Budget::new(200_000), Progress(&|_, _, _| {}));
+    let merged = Merger { original: &original, options, targets, budget, progress }.merge(&|_, _| String::new());
+    let Some(merged) = merged.ok().filter(|merged| merged.failures.is_empty()) else { return true };
+    let format = Some(original.sources[0].format);
+    let result =
+        formats::load_bytes(&merged.contents, &Options { format, ..Options::default() }).expect("it reads back");
+    for old in original.sets.iter().take(2) {
+        let new = result.sets.iter().find(|new| new.name == old.name).expect("each list is still there");
+        if let [Ok(old), Ok(new)] = [old, new].map(|set| compile(set, &compile::Options::default())) {
+            let [old, new] = [old, new].map(|compiled| classify(&Table::load(&compiled.bytes).expect("a table loads")));
+            assert_eq!(old, new, "a wrong merge");
         }
     }
     true
@@ -97,8 +120,8 @@ fn table(input: &[u8]) -> bool {
     Table::load(&bytes).map(|table| classify(&table)).is_ok()
 }
 
-/// Runs the first packets of the stored capture in every way there is.
-fn classify(table: &Table) {
+/// Runs the first packets of the stored capture in every way there is, and gives their actions.
+fn classify(table: &Table) -> Vec<String> {
     let (decoder, mut batch) = (Decoder::new(table.header_fields(), table.text_fields()), Batch::default());
     let mut records = &include_bytes!("../tests/release/v1/capture.pcap")[24..];
     while let Some((header, rest)) = records.split_first_chunk::<16>() {
@@ -112,13 +135,14 @@ fn classify(table: &Table) {
         machine.set_path(path).expect("an available path");
         machine.classify_batch(batch.tapes(), &mut verdicts);
     }
-    let labels = table.labels();
+    let (labels, mut actions) = (table.labels(), Vec::new());
     for record in 0..batch.len() {
         let verdict = machine.classify(&batch.tape(record));
-        labels.iter().for_each(|labels| _ = labels.of(verdict));
+        actions.extend(labels.iter().map(|labels| labels.of(verdict).action.to_string()));
         let name = |symbol| labels.iter().for_each(|labels| _ = labels.output(symbol));
         machine.outputs(&batch.tape(record), verdict, name);
     }
+    actions
 }
 
 #[cfg(test)]
@@ -137,6 +161,7 @@ mod tests {
         let samples = [
             ("csmc", "examples/policies/parentheses.rules"),
             ("cisco", "examples/router.cfg"),
+            ("merge", "examples/router.cfg"),
             ("grammar", "examples/policies/lists.grammar"),
             ("capture", "examples/sample.pcap"),
             ("table", "tests/release/v1/speed.bin"),

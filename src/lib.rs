@@ -46,7 +46,7 @@ pub mod machine;
 pub mod rules;
 
 #[cfg(feature = "std")]
-mod import;
+mod formats;
 
 pub mod traffic;
 

@@ -1,15 +1,13 @@
 //! Boxes around the packets of a rule, which rule out most comparisons.
 
-use std::marker::PhantomData;
 use std::net::IpAddr;
 
 use rustc_hash::FxHashMap;
 
 use super::space::Point;
-use super::terms::shared_address;
 use super::text::{digest, required_pairs};
-use crate::rules::{AddressSet, Condition, PatternKind, TextTest};
-use crate::tape::Field;
+use crate::rules::{AddressSet, Condition, Node, PatternKind, TextTest, Trust};
+use crate::tape::{Field, Fragment};
 
 /// The field on each axis but the last. A packet that lacks one lies at 0.
 const FIELDS: [Field; 5] = [Field::Src, Field::Dst, Field::Sport, Field::Dport, Field::Proto];
@@ -111,43 +109,61 @@ impl FromIterator<Cuboid> for Bounds {
     }
 }
 
-/// Remembers the bounds of shared conditions by their addresses, which last for `'a`.
-#[derive(Default)]
+/// Remembers the bounds of shared conditions.
 pub struct Bounding<'a> {
-    known: FxHashMap<usize, Option<Bounds>>,
-    conditions: PhantomData<&'a Condition>,
+    known: FxHashMap<&'a Condition, Option<Bounds>>,
+    trust: Trust,
 }
 
 impl<'a> Bounding<'a> {
+    pub fn new(trust: Trust) -> Self {
+        Self { known: FxHashMap::default(), trust }
+    }
+
     /// `None` where nothing narrower than everything is known.
-    pub fn bounds(&mut self, condition: &'a Condition) -> Option<Bounds> {
+    fn bounds(&mut self, condition: &'a Condition) -> Option<Bounds> {
         let along = |axis: usize, intervals: &mut dyn Iterator<Item = (u128, u128)>| {
             Some(intervals.map(|interval| Cuboid::ALL.with(axis, interval)).collect())
         };
         let axis = |field: &Field| FIELDS.iter().position(|known| known == field);
-        match condition {
-            Condition::All(parts) | Condition::Any(parts) => {
-                let address = shared_address(condition);
-                if let Some(known) = address.and_then(|address| self.known.get(&address)) {
+        match &**condition {
+            Node::All(parts) | Node::Any(parts) => {
+                if let Some(known) = self.known.get(condition) {
                     return known.clone();
                 }
-                let bounds = if matches!(condition, Condition::All(_)) { self.meet(parts) } else { self.join(parts) };
-                self.known.extend(address.map(|address| (address, bounds.clone())));
+                let bounds = if matches!(**condition, Node::All(_)) { self.meet(parts) } else { self.join(parts) };
+                self.known.insert(condition, bounds.clone());
                 bounds
             }
-            Condition::Address(field, addresses) => along(axis(field)?, &mut spans(addresses)),
-            Condition::Number(field, values) => {
+            Node::Address(field, addresses) => along(axis(field)?, &mut spans(addresses)),
+            // A later fragment has no ports.
+            Node::Number(Field::Fragment, values)
+                if values.as_slice() == [(Fragment::Later as u16, Fragment::Later as u16)] =>
+            {
+                Some(Bounds(vec![Cuboid::ALL.with(axis(&Field::Sport)?, (0, 0)).with(axis(&Field::Dport)?, (0, 0))]))
+            }
+            Node::Number(field, values) => {
                 let ends = values.as_slice().first().zip(values.as_slice().last());
                 along(axis(field)?, &mut ends.map(|(first, last)| (first.0.into(), last.1.into())).into_iter())
             }
-            Condition::Text(_, TextTest::Matches(patterns)) if patterns.len() <= MAX_BOXES => {
+            Node::Text(_, TextTest::Matches(patterns)) if patterns.len() <= MAX_BOXES => {
                 let cuboid = |kind: &PatternKind| match kind {
                     PatternKind::Equals(value) => Cuboid::ALL.with(TEXT, (digest(value).into(), digest(value).into())),
                     _ => Cuboid { pairs: required_pairs(kind), ..Cuboid::ALL },
                 };
                 Some(patterns.iter().map(|pattern| cuboid(&pattern.kind)).collect())
             }
-            Condition::Text(..) | Condition::Not(_) | Condition::Opaque(_) => None,
+            Node::Assumed { value, .. } if condition.unknown(self.trust).is_none() => self.bounds(value),
+            Node::Text(..) | Node::Not(_) | Node::Opaque(_) | Node::Assumed { .. } => None,
+        }
+    }
+
+    /// The same for the condition of a rule, which is seldom asked for again.
+    pub fn of_rule(&mut self, condition: &'a Condition) -> Option<Bounds> {
+        match &**condition {
+            Node::All(parts) => self.meet(parts),
+            Node::Any(parts) => self.join(parts),
+            _ => self.bounds(condition),
         }
     }
 

@@ -42,3 +42,15 @@ impl Budget {
         OverBudget
     }
 }
+
+/// Hears how far a stage of the work has come.
+#[derive(Clone, Copy)]
+pub(crate) struct Progress<'a>(pub &'a dyn Fn(&'static str, usize, usize));
+
+impl Progress<'_> {
+    pub(super) fn report(self, stage: &'static str, done: usize, total: usize) {
+        if done.is_multiple_of(64) {
+            self.0(stage, done, total);
+        }
+    }
+}

@@ -5,12 +5,11 @@ use std::slice;
 
 use rustc_hash::FxHashMap;
 
-use super::Progress;
-use super::budget::{Bounded, Budget, OverBudget};
+use super::budget::{Bounded, Budget, OverBudget, Progress};
 use super::example::{self, Example, Sought};
 use super::policy::{Alike, Policy, reaches};
 use super::space::{Space, unknowns};
-use crate::rules::{Entry, RuleSet};
+use crate::rules::{EntryRef, RuleSet};
 
 /// How many differences are listed where a proof fails.
 const PROOF_DIFFERENCES: usize = 100;
@@ -19,7 +18,7 @@ const PROOF_DIFFERENCES: usize = 100;
 #[derive(Clone, Copy)]
 pub(crate) struct Decision<'a> {
     /// `None` for the default.
-    pub entry: Option<&'a Entry>,
+    pub entry: Option<&'a EntryRef>,
     pub action: &'a str,
 }
 
@@ -51,7 +50,7 @@ impl Comparison<'_> {
     }
 
     /// The old lines that the differences and doubts name.
-    pub fn old_entries(&self) -> impl Iterator<Item = &Entry> {
+    pub fn old_entries(&self) -> impl Iterator<Item = &EntryRef> {
         let doubted = self.doubts.iter().filter_map(|doubt| match doubt {
             Doubt::NoExample([old, _]) | Doubt::OverBudget([Some(old), _]) => old.entry,
             Doubt::OverBudget(_) => None,
@@ -71,7 +70,7 @@ pub(crate) fn diff<'a>(
 }
 
 /// Compares what two rule sets log, count and emit too.
-pub(crate) fn prove<'a>(
+pub(super) fn prove<'a>(
     sets: [&'a RuleSet; 2],
     budget: Budget,
     progress: Progress,
@@ -87,7 +86,7 @@ fn compare<'a>(
     progress: Progress,
 ) -> Bounded<Comparison<'a>> {
     let mut space = Space::new(budget);
-    space.pair(unknowns(sets[0]), unknowns(sets[1]));
+    space.pair(unknowns(sets[0], alike.trust()), unknowns(sets[1], alike.trust()));
     let [old, new] = sets.map(|rules| Policy::new(&mut space, slice::from_ref(rules), alike, progress));
     let sides = [old?, new?];
     let partners = align(&sides);

@@ -5,10 +5,10 @@ use std::ptr;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::budget::Bounded;
-use super::terms::{conjuncts, shared_address};
+use super::terms::conjuncts;
 use super::text::{Matcher, accepts, pairs, required_pairs};
 use super::{Decision, Packet};
-use crate::rules::{Condition, Entry, Format, Line, LineKind, Outcome, Pattern, Rule, RuleSet, TextTest};
+use crate::rules::{Condition, EntryRef, Node, Notation, Operand, Outcome, Pattern, Rule, RuleSet, TextTest};
 use crate::tape::TextField;
 
 pub(crate) struct Explanation<'a> {
@@ -17,14 +17,14 @@ pub(crate) struct Explanation<'a> {
     pub patterns: Vec<&'a Pattern>,
     /// The earlier entries, in order.
     pub misses: Vec<Miss<'a>>,
-    /// The iptables lines that the packet passes on its way, and that match: jumps, returns and logs.
-    pub path: Vec<&'a Line>,
+    /// The entries that the packet passes on its way, and that match: jumps, returns and logs.
+    pub path: Vec<&'a EntryRef>,
     /// The entries whose result rests on something that the packet does not tell.
-    pub uncertain: Vec<&'a Entry>,
+    pub uncertain: Vec<&'a EntryRef>,
 }
 
 pub(crate) struct Miss<'a> {
-    pub entry: &'a Entry,
+    pub entry: &'a EntryRef,
     /// The entry's own tests that fail. There are none if the packet does not come to its chain.
     pub failed: Vec<Failure<'a>>,
     pub passed: usize,
@@ -33,16 +33,13 @@ pub(crate) struct Miss<'a> {
 pub(crate) struct Failure<'a> {
     pub test: &'a Condition,
     /// The test as it was written, where that is known.
-    pub text: Option<&'a str>,
+    pub operand: Option<&'a Operand>,
     /// What matches under a `not`.
     pub patterns: Vec<&'a Pattern>,
 }
 
 pub(crate) fn explain<'a>(rules: &'a RuleSet, packet: &Packet) -> Bounded<Explanation<'a>> {
     let mut judge = Judge { packet, known: FxHashMap::default(), matches: FxHashMap::default() };
-    let own_condition =
-        |line: &'a Line| if let LineKind::Decides(id) = line.kind { Some((id, &line.condition)) } else { None };
-    let own: FxHashMap<_, _> = rules.lines.iter().filter_map(own_condition).collect();
     let decision = Decision { entry: None, action: &rules.default };
     let mut result = Explanation { decision, patterns: vec![], misses: vec![], path: vec![], uncertain: vec![] };
     let (mut position, mut missed, mut doubted) = (rules.rules.len(), FxHashSet::default(), FxHashSet::default());
@@ -56,7 +53,7 @@ pub(crate) fn explain<'a>(rules: &'a RuleSet, packet: &Packet) -> Bounded<Explan
             break;
         }
         if let Some(id) = id {
-            let own = own.get(&id).copied();
+            let own = Some(rules.entry(id)).filter(|entry| entry.list.is_chain).map(|entry| &entry.condition);
             let miss = judge.miss(rules.entry(id), own.unwrap_or(condition))?;
             // A line of a chain that the packet does not enter is worth a word only if it would match.
             let is_reached = own.is_none() || judge.failures(condition)? == miss.failed.len();
@@ -65,7 +62,7 @@ pub(crate) fn explain<'a>(rules: &'a RuleSet, packet: &Packet) -> Bounded<Explan
     }
     result.misses.retain(|miss| !result.decision.entry.is_some_and(|entry| ptr::eq(entry, miss.entry)));
     for passage in rules.passages.iter().take_while(|passage| passage.after <= position) {
-        result.path.extend(judge.truth(&passage.condition)?.holds.then(|| &rules.lines[passage.line]));
+        result.path.extend(judge.truth(&passage.condition)?.holds.then(|| &passage.entry));
     }
     Ok(result)
 }
@@ -79,25 +76,23 @@ struct Truth {
 
 struct Judge<'p, 'a> {
     packet: &'p Packet,
-    known: FxHashMap<usize, Truth>,
+    known: FxHashMap<&'a Condition, Truth>,
     /// By the addresses of a test's patterns and of a value, the first that matches.
     matches: FxHashMap<(usize, usize), Option<&'a Pattern>>,
 }
 
 impl<'a> Judge<'_, 'a> {
-    fn miss(&mut self, entry: &'a Entry, condition: &'a Condition) -> Bounded<Miss<'a>> {
-        let written = |span: &std::ops::Range<u32>| &entry.place.source.text[span.start as usize..span.end as usize];
-        let tests: Vec<_> = match entry.place.source.format {
-            Format::Csmc => {
-                entry.operands.iter().map(|operand| (&operand.test, Some(written(&operand.span)))).collect()
-            }
-            _ => conjuncts(condition).into_iter().map(|test| (test, None)).collect(),
-        };
+    fn miss(&mut self, entry: &'a EntryRef, condition: &'a Condition) -> Bounded<Miss<'a>> {
+        let stands_alone = |own: &&Operand| matches!(own.notation, Notation::Condition | Notation::NamedCondition);
+        let mut tests: Vec<_> = entry.operands.iter().filter(stands_alone).map(|own| (&own.test, Some(own))).collect();
+        if tests.is_empty() {
+            tests = conjuncts(condition).into_iter().map(|test| (test, None)).collect();
+        }
         let mut failed = Vec::new();
-        for &(test, text) in &tests {
+        for &(test, operand) in &tests {
             if !self.truth(test)?.holds {
-                let patterns = if let Condition::Not(inner) = test { self.patterns(inner)? } else { Vec::new() };
-                failed.push(Failure { test, text, patterns });
+                let patterns = if let Node::Not(inner) = &**test { self.patterns(inner)? } else { Vec::new() };
+                failed.push(Failure { test, operand, patterns });
             }
         }
         Ok(Miss { entry, passed: tests.len() - failed.len(), failed })
@@ -111,7 +106,7 @@ impl<'a> Judge<'_, 'a> {
         let (mut tests, mut found) = (Vec::new(), Vec::new());
         Condition::for_each_test([condition], |test| tests.push(test));
         for test in tests {
-            if let Condition::Text(field, TextTest::Matches(patterns)) = test {
+            if let Node::Text(field, TextTest::Matches(patterns)) = &**test {
                 found.extend(self.first_match(patterns, self.packet.values(field))?);
             }
         }
@@ -119,30 +114,26 @@ impl<'a> Judge<'_, 'a> {
     }
 
     fn truth(&mut self, condition: &'a Condition) -> Bounded<Truth> {
-        let key = shared_address(condition).filter(|_| !condition.parts().is_empty());
-        if let Some(&known) = key.and_then(|key| self.known.get(&key)) {
+        if let Some(&known) = self.known.get(condition) {
             return Ok(known);
         }
         let (packet, sure) = (self.packet, |holds| Truth { holds, is_sure: true });
-        let truth = match condition {
-            Condition::All(parts) => self.combine(parts, false)?,
-            Condition::Any(parts) => self.combine(parts, true)?,
-            Condition::Not(part) => self.truth(part).map(|truth| Truth { holds: !truth.holds, ..truth })?,
-            Condition::Address(field, set) => sure(packet.key.address(*field).is_some_and(|value| set.contains(value))),
-            Condition::Number(field, set) => sure(packet.key.number(*field).is_some_and(|value| set.contains(value))),
-            Condition::Text(field @ (TextField::Iif | TextField::Oif), _) if packet.value(field).is_none() => {
+        let truth = match &**condition {
+            Node::All(parts) => self.combine(parts, false)?,
+            Node::Any(parts) => self.combine(parts, true)?,
+            Node::Not(part) => self.truth(part).map(|truth| Truth { holds: !truth.holds, ..truth })?,
+            Node::Address(field, set) => sure(packet.key.address(*field).is_some_and(|value| set.contains(value))),
+            Node::Number(field, set) => sure(packet.key.number(*field).is_some_and(|value| set.contains(value))),
+            Node::Text(field @ (TextField::Iif | TextField::Oif), _) if packet.value(field).is_none() => {
                 Truth { holds: false, is_sure: false }
             }
-            Condition::Text(field, TextTest::Present) => sure(packet.value(field).is_some()),
-            Condition::Text(field, TextTest::Matches(all)) => {
-                sure(self.first_match(all, packet.values(field))?.is_some())
-            }
-            Condition::Text(field, TextTest::Parses(rule)) => {
-                sure(packet.values(field).any(|value| accepts(rule, value)))
-            }
-            Condition::Opaque(_) => Truth { holds: false, is_sure: false },
+            Node::Text(field, TextTest::Present) => sure(packet.value(field).is_some()),
+            Node::Text(field, TextTest::Matches(all)) => sure(self.first_match(all, packet.values(field))?.is_some()),
+            Node::Text(field, TextTest::Parses(rule)) => sure(packet.values(field).any(|value| accepts(rule, value))),
+            Node::Assumed { value, .. } => self.truth(value)?,
+            Node::Opaque(_) => Truth { holds: false, is_sure: false },
         };
-        self.known.extend(key.map(|key| (key, truth)));
+        self.known.extend((!condition.parts().is_empty()).then_some((condition, truth)));
         Ok(truth)
     }
 

@@ -3,13 +3,13 @@
 use std::collections::BTreeSet;
 
 use super::budget::{Bounded, OverBudget};
+use super::caveats::{self, Reliance};
 use super::example::{self, Example, Sought};
-use super::plan::Plan;
+use super::job::{Job, Subject};
+use super::plan::{Dead, Plan};
 use super::policy::{Alike, Policy};
 use super::space::Space;
-use super::{Job, Subject};
-use crate::import::write;
-use crate::rules::Entry;
+use crate::rules::{EntryRef, Forbidden};
 
 /// Why a line could go.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -25,13 +25,13 @@ pub(crate) struct Finding<'a> {
     pub flaw: Flaw,
     pub subject: Subject<'a>,
     /// The lines that take its packets, or would. `None` stands for the default.
-    pub related: Vec<Option<&'a Entry>>,
+    pub related: Vec<Option<&'a EntryRef>>,
     pub conflict: Option<Conflict<'a>>,
 }
 
 /// A packet of a shadowed line that gets another action.
 pub(crate) struct Conflict<'a> {
-    pub entry: Option<&'a Entry>,
+    pub entry: Option<&'a EntryRef>,
     pub action: &'a str,
     /// `None` if no such packet could be built, so that there may be none.
     pub example: Option<Example>,
@@ -42,24 +42,30 @@ pub(crate) struct Review<'a> {
     /// The lines that passed the budget.
     pub not_analysed: Vec<Subject<'a>>,
     pub plan: Plan<'a>,
+    /// How many entries were read, whether or not they could be judged.
+    pub entries: usize,
 }
 
 pub(crate) fn review<'a>(job: &Job<'a, '_>) -> Result<Review<'a>, OverBudget> {
     let mut space = Space::new(job.budget);
     let mut policy = Policy::new(&mut space, job.lists, Alike::Behaviour, job.progress)?;
-    let (mut findings, mut not_analysed) = (Vec::new(), Vec::new());
-    let subjects = job.subjects(&policy);
+    let (mut findings, mut not_analysed, mut known) = (Vec::new(), Vec::new(), Dead::default());
+    let (subjects, mut reliance) = (job.subjects(&policy), Reliance::default());
     for (done, &(line, subject)) in subjects.iter().enumerate() {
         job.progress.report("judging rules", done, subjects.len());
         space.budget().renew();
-        match judge(&policy, &mut space, line, subject) {
-            Ok(finding) => findings.extend(finding.map(|finding| (line, finding))),
+        match judge(&policy, &mut space, line, subject, &mut known) {
+            Ok(Some(finding)) => {
+                reliance.add(subject.entry, finding.related.iter().flatten().copied());
+                findings.push(finding);
+            }
+            Ok(None) => {}
             Err(OverBudget) => not_analysed.push(subject),
         }
     }
-    let dead = findings.iter().filter(|(_, finding)| finding.flaw != Flaw::Redundant).map(|(line, _)| *line).collect();
-    let plan = Plan::of_addresses(job).unwrap_or_else(|| Plan::of_policy(job, &mut policy, &mut space, Some(dead)));
-    Ok(Review { findings: findings.into_iter().map(|(_, finding)| finding).collect(), not_analysed, plan })
+    let by_policy = || Plan::of_policy(job, &mut policy, &mut space, Some(known), reliance);
+    let plan = Plan::of_addresses(job).unwrap_or_else(by_policy);
+    Ok(Review { findings, not_analysed, plan, entries: caveats::count_entries(job) })
 }
 
 fn judge<'a>(
@@ -67,6 +73,7 @@ fn judge<'a>(
     space: &mut Space,
     line: usize,
     subject: Subject<'a>,
+    dead: &mut Dead,
 ) -> Bounded<Option<Finding<'a>>> {
     let finding = |flaw, related: BTreeSet<usize>, conflict| {
         let mut related: Vec<_> = related.into_iter().map(|line| policy.lines[line].entry).collect();
@@ -77,12 +84,9 @@ fn judge<'a>(
     if policy.lines[line].too_large {
         return Err(OverBudget);
     }
-    let Some(mut cover) = policy.cover(space, line)? else {
-        let is_last = |&list: &usize| {
-            let rules = policy.lists[list].rules;
-            rules.entries.len() == 1 && !write::may_be_empty(rules)
-        };
-        let heirs = if policy.lines[line].lists.iter().any(is_last) { None } else { policy.heirs(space, line)? };
+    let Some(mut cover) = dead.examine(policy, space, line)? else {
+        let is_last = subject.entry.all_restraints().any(|own| own.forbids == Forbidden::RemovalOfAll(1));
+        let heirs = if is_last { None } else { policy.heirs(space, line)? };
         return heirs.map_or(Ok(None), |heirs| finding(Flaw::Redundant, heirs, None));
     };
     if cover.is_empty() {

@@ -8,24 +8,46 @@ use rustc_hash::FxHashSet;
 use super::budget::Bounded;
 use super::policy::{Policy, reaches};
 use super::space::{Next, Operation, Set, Space};
+use crate::tape::{Field, Fragment};
+
+pub enum Reach {
+    /// These earlier lines together take all the packets of a line, and each decides some. There are none if no packet
+    /// matches it.
+    Covered(BTreeSet<usize>),
+    /// A packet gets through to it.
+    Reached { by_later_fragment: bool },
+}
 
 impl Policy<'_> {
-    /// Earlier lines that together take all the packets of `line`, or `None` if a packet gets through to it.
-    ///
-    /// Each of them decides some of those packets. There are none if no packet matches the line.
-    pub fn cover(&self, space: &mut Space, line: usize) -> Bounded<Option<BTreeSet<usize>>> {
+    /// Whether a packet in `within` gets through to `line`.
+    pub fn cover(&self, space: &mut Space, line: usize, within: Set) -> Bounded<Reach> {
         let mut cover = BTreeSet::new();
         for &step in &self.lines[line].steps {
-            let through = space.explore(&[self.steps[step].set], |space, point| {
+            let through = space.explore(&[self.steps[step].set, within], |space, point| {
                 let earlier = self.ahead(step).except(line).first(point, |set| space.contains(set, point))?;
                 cover.extend(earlier.map(|earlier| self.steps[earlier].line));
-                Ok(earlier.map_or(Next::Stop(()), |earlier| Next::Without(self.steps[earlier].set)))
+                let is_later = || point.key().number(Field::Fragment) == Some(Fragment::Later as u16);
+                Ok(earlier.map_or_else(|| Next::Stop(is_later()), |earlier| Next::Without(self.steps[earlier].set)))
             })?;
-            if through.is_some() {
-                return Ok(None);
+            if let Some(by_later_fragment) = through {
+                return Ok(Reach::Reached { by_later_fragment });
             }
         }
-        Ok(Some(cover))
+        Ok(Reach::Covered(cover))
+    }
+
+    /// Why `line` stays, if only later fragments reach it although it is written for other packets too.
+    pub fn fragments_only(&self, space: &mut Space, line: usize) -> Bounded<Option<String>> {
+        let others = space.with_transport()?;
+        let Reach::Covered(cover) = self.cover(space, line, others)? else { return Ok(None) };
+        let numbers: Vec<_> =
+            cover.iter().filter_map(|&line| self.lines[line].entry).map(|entry| entry.place.line.to_string()).collect();
+        let takers = match &numbers[..] {
+            [] => return Ok(None),
+            [only] => format!("line {only} takes"),
+            _ => format!("lines {} take", numbers.join(", ")),
+        };
+        Ok(Some(format!("only later fragments reach it, which may be a mistake: {takers} all its other packets")))
     }
 
     /// Drops lines from a cover until each that is left is needed. Those with another action are dropped last.

@@ -7,8 +7,8 @@ use anyhow::{Context, Result, anyhow, bail};
 
 use super::space::{Lowering, Next, Space};
 use super::{Budget, example};
-use crate::rules::language::fields::{self, Subject};
-use crate::rules::{Block, Condition, Fault, RuleSet, SharedSets, TextName, numbers};
+use crate::rules::fields::{self, Subject};
+use crate::rules::{Arena, Block, Condition, Fault, Node, RuleSet, TextName, Trust, numbers};
 use crate::tape::{Field, FieldSet, Fragment, Key, Slot, Tape, TextField};
 
 #[derive(Clone, Debug)]
@@ -21,21 +21,18 @@ pub(crate) struct Packet {
 pub(crate) struct Reads {
     pub header: FieldSet,
     pub text: Vec<TextName>,
-    /// Whether some condition is opaque.
-    pub opaque: bool,
 }
 
 impl Reads {
     pub fn of<'a>(sets: impl IntoIterator<Item = &'a RuleSet>) -> Self {
-        let (mut header, mut text, mut opaque) = (BTreeSet::new(), BTreeSet::new(), false);
+        let (mut header, mut text) = (BTreeSet::new(), BTreeSet::new());
         let conditions = sets.into_iter().flat_map(|set| &set.rules).map(|rule| &rule.condition);
-        Condition::for_each_test(conditions, |test| match test {
-            Condition::Address(field, _) | Condition::Number(field, _) => drop(header.insert(*field)),
-            Condition::Text(field, _) => drop(text.insert(field.clone())),
-            Condition::Opaque(_) => opaque = true,
+        Condition::for_each_test(conditions, |test| match &**test {
+            Node::Address(field, _) | Node::Number(field, _) => drop(header.insert(*field)),
+            Node::Text(field, _) => drop(text.insert(field.clone())),
             _ => {}
         });
-        Self { header: header.into_iter().collect(), text: text.into_iter().collect(), opaque }
+        Self { header: header.into_iter().collect(), text: text.into_iter().collect() }
     }
 }
 
@@ -61,23 +58,23 @@ impl Packet {
 
     /// The most ordinary packet that has the fields in `src=10.0.0.1 dport=https http.path=/`.
     pub fn parse(text: &str, reads: &Reads) -> Result<Self> {
-        let (mut tests, mut given, mut sets) = (Vec::new(), Vec::new(), SharedSets::default());
+        let (mut tests, mut given, arena) = (Vec::new(), Vec::new(), Arena::default());
         let mut words = shlex::split(text).context("a quote is not closed")?.into_iter().peekable();
         while let Some(word) = words.next() {
             let pair = word.strip_suffix(',').filter(|_| words.peek().is_some()).unwrap_or(&word);
             let (name, value) = pair.split_once('=').with_context(|| format!("`{word}` is not FIELD=VALUE"))?;
             match subject(name).map_err(complaint)? {
-                Subject::Header(&[field]) => tests.push(header_test(field, value, &mut sets)?),
+                Subject::Header(&[field]) => tests.push(header_test(field, value, &arena)?),
                 Subject::Text(field) => {
                     let value = if field == TextField::Host { value.to_ascii_lowercase() } else { value.to_owned() };
-                    tests.extend(field.is_http().then(|| sets.present(Field::Http)));
+                    tests.extend(field.is_http().then(|| arena.present(Field::Http)));
                     given.push((field, value.into_bytes()));
                 }
                 _ => bail!("`{name}` is not a single field: give one such as `src`, `dport` or `proto`"),
             }
         }
-        let (tests, mut space) = (Condition::all(tests), Space::new(Budget::new(Budget::DEFAULT_STEPS)));
-        let set = Lowering::default().set(&mut space, &tests)?;
+        let (tests, mut space) = (arena.all(tests), Space::new(Budget::new(Budget::DEFAULT_STEPS)));
+        let set = Lowering::new(Trust::Replays).set(&mut space, &tests)?;
         let key = space.explore(&[set], |_, point| Ok(Next::Stop(point.key())))?;
         let wish = Self { key: key.context("no packet has all of these fields")?, text: given };
 
@@ -85,10 +82,8 @@ impl Packet {
         fields.sort_unstable();
         fields.dedup();
         let has_given = |packet: &Self| {
-            let has_header = |test: &Condition| match test {
-                Condition::Number(field, values) => {
-                    packet.key.number(*field).is_some_and(|value| values.contains(value))
-                }
+            let has_header = |test: &Condition| match &**test {
+                Node::Number(field, values) => packet.key.number(*field).is_some_and(|value| values.contains(value)),
                 _ => true,
             };
             super::terms::conjuncts(&tests).into_iter().all(has_header)
@@ -106,10 +101,10 @@ fn subject(name: &str) -> Result<Subject, Fault<'_>> {
     fields::subject(name, key.map(|key| key.trim_matches('"')))
 }
 
-fn header_test(field: Field, value: &str, sets: &mut SharedSets) -> Result<Condition> {
+fn header_test(field: Field, value: &str, arena: &Arena) -> Result<Condition> {
     if field.max().is_none() {
         let address: IpAddr = value.parse().map_err(|_| anyhow!("`{value}` is not one address"))?;
-        return Ok(sets.addresses(field, [Block::parse(&address.to_string()).map_err(complaint)?]));
+        return Ok(arena.addresses(field, [Block::parse(&address.to_string()).map_err(complaint)?]));
     }
     let flag = |name| numbers::parse(field, name).map_err(complaint);
     let number = match (field, Packet::FRAGMENTS.iter().position(|&name| name == value)) {
@@ -123,7 +118,7 @@ fn header_test(field: Field, value: &str, sets: &mut SharedSets) -> Result<Condi
         }
         _ => flag(value)?,
     };
-    Ok(sets.equals(field, number))
+    Ok(arena.equals(field, number))
 }
 
 fn complaint(fault: Fault) -> anyhow::Error {

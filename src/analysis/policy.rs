@@ -2,16 +2,14 @@
 
 use std::ffi::OsStr;
 use std::ops::Range;
-use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::Progress;
 use super::bounds::{Bounding, Bounds, Cuboid};
-use super::budget::Bounded;
+use super::budget::{Bounded, Progress};
 use super::index::{Index, Item, Query};
-use super::space::{Lowering, Next, Operation, Point, Set, Space, Unknown, observers, remembers, unknowns};
-use crate::rules::{Condition, Entry, Format, LineKind, Outcome, Passage, Place, RuleSet, TextTest};
+use super::space::{Lowering, Next, Operation, Point, Set, Space, Unknown, observers, unknowns};
+use crate::rules::{Condition, EntryRef, Node, Outcome, Passage, RuleSet, TextTest, Trust};
 
 /// What makes two outcomes differ.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -21,10 +19,16 @@ pub enum Alike {
     Behaviour,
 }
 
+impl Alike {
+    pub fn trust(self) -> Trust {
+        if self == Self::Action { Trust::Comparisons } else { Trust::Edits }
+    }
+}
+
 /// A line of the source, which may be reached from several lists and in several ways.
 pub struct Line<'a> {
     /// `None` for a default, and for a line that only observes.
-    pub entry: Option<&'a Entry>,
+    pub entry: Option<&'a EntryRef>,
     /// `None` for a line that only observes.
     pub action: Option<&'a str>,
     pub effect: u32,
@@ -32,7 +36,7 @@ pub struct Line<'a> {
     pub steps: Vec<usize>,
     /// The line has an opaque condition or an output, so it goes only if no packet reaches it.
     pub pinned: bool,
-    /// Names the stretch of an iptables chain that it is in. No line may move past a `RETURN` or a goto.
+    /// Names the stretch of a chain that it is in. No line may move past a return or a goto.
     pub block: u32,
     /// Its condition was too large to make a set of, or its chains were too tangled to put in order.
     pub too_large: bool,
@@ -46,17 +50,18 @@ pub struct Step<'a> {
     pub bounds: Bounds,
     pub line: usize,
     pub list: usize,
+    /// How many rules of its rule set come before it.
+    pub position: usize,
 }
 
-pub struct List<'a> {
-    pub rules: &'a RuleSet,
+pub struct List {
     /// The last step is the default, which matches everything.
     pub steps: Range<usize>,
     index: Index,
 }
 
 pub struct Policy<'a> {
-    pub lists: Vec<List<'a>>,
+    pub lists: Vec<List>,
     pub lines: Vec<Line<'a>>,
     pub steps: Vec<Step<'a>>,
     /// How many lines have each effect.
@@ -66,8 +71,16 @@ pub struct Policy<'a> {
 impl<'a> Policy<'a> {
     pub fn new(space: &mut Space, lists: &'a [RuleSet], alike: Alike, progress: Progress) -> Bounded<Self> {
         let policy = Policy { lists: Vec::new(), lines: Vec::new(), steps: Vec::new(), effects: FxHashMap::default() };
-        let (lowering, bounding, places) = Default::default();
-        let mut builder = Builder { space, policy, alike, lowering, bounding, places };
+        let (lowering, bounding) = (Lowering::new(alike.trust()), Bounding::new(alike.trust()));
+        let mut builder = Builder {
+            space,
+            policy,
+            alike,
+            lowering,
+            bounding,
+            places: FxHashMap::default(),
+            outputs: FxHashMap::default(),
+        };
         for rules in lists {
             builder.add_list(rules, progress)?;
         }
@@ -185,22 +198,25 @@ struct Builder<'s, 'a> {
     lowering: Lowering<'a>,
     bounding: Bounding<'a>,
     places: FxHashMap<(&'a OsStr, u32), usize>,
+    /// Whether each condition has a `parses` test with an output.
+    outputs: FxHashMap<&'a Condition, bool>,
 }
 
 impl<'a> Builder<'_, 'a> {
     fn add_list(&mut self, rules: &'a RuleSet, progress: Progress) -> Bounded<()> {
         let start = self.policy.steps.len();
-        let mut opaque: Vec<_> = unknowns(rules).iter().map(|unknown| start_of(unknown.place)).collect();
-        opaque.sort_unstable();
-        let lines: Vec<_> = rules.entries.iter().map(|entry| self.entry_line(entry, &opaque)).collect();
+        let lines: Vec<_> = rules.entries.iter().map(|entry| self.entry_line(entry)).collect();
         lines.iter().for_each(|&line| self.policy.lines[line].too_large |= rules.is_unordered);
-        for block in
-            rules.lines.chunk_by(|a, b| a.chain == b.chain && !matches!(a.kind, LineKind::Return | LineKind::Goto(_)))
-        {
-            for line in block {
-                if let LineKind::Decides(id) = line.kind {
-                    self.policy.lines[lines[id.0 as usize]].block = block[0].place.line;
-                }
+        for entry in unknowns(rules, Trust::Comparisons).iter().filter_map(|unknown| unknown.entry) {
+            let line = self.places.get(&(entry.place.source.path.as_os_str(), entry.place.span.start));
+            line.into_iter().for_each(|&line| self.policy.lines[line].pinned = true);
+        }
+        for chain in rules.lists.iter().filter(|list| list.is_chain) {
+            for block in chain.entries.split_inclusive(|entry| entry.flow.leaves()) {
+                let lines = block
+                    .iter()
+                    .filter_map(|own| self.places.get(&(chain.source.path.as_os_str(), own.place.span.start)));
+                lines.for_each(|&line| self.policy.lines[line].block = block[0].place.line);
             }
         }
         let mut defaults = FxHashMap::default();
@@ -210,7 +226,7 @@ impl<'a> Builder<'_, 'a> {
         for (position, rule) in steps.enumerate() {
             progress.report("reading rules", position, rules.rules.len());
             while let Some((passage, acts)) = observers.next_if(|(passage, _)| passage.after <= position) {
-                self.add_observer(passage, acts)?;
+                self.add_observer(passage, acts, position)?;
             }
             let line = match rule.map(|rule| &rule.outcome) {
                 Some(Outcome::Entry(id)) => lines[id.0 as usize],
@@ -223,39 +239,35 @@ impl<'a> Builder<'_, 'a> {
                         .or_insert_with_key(|effect| self.add_line(None, Some(action), effect.clone()))
                 }
             };
-            self.add_step(line, rule.map(|rule| &rule.condition), Set::FULL)?;
+            self.add_step(line, rule.map(|rule| &rule.condition), Set::FULL, position)?;
         }
         let steps = start..self.policy.steps.len();
-        self.policy.lists.push(List { rules, steps, index: Index::new(Vec::new()) });
+        self.policy.lists.push(List { steps, index: Index::new(Vec::new()) });
         self.policy.reindex(self.policy.lists.len() - 1);
         Ok(())
     }
 
-    /// `opaque` holds the start of each opaque condition, in order.
-    fn entry_line(&mut self, entry: &'a Entry, opaque: &[(usize, u32)]) -> usize {
-        let (start, place) = (start_of(&entry.place), (entry.place.source.path.as_os_str(), entry.place.span.start));
+    fn entry_line(&mut self, entry: &'a EntryRef) -> usize {
+        let place = (entry.place.source.path.as_os_str(), entry.place.span.start);
         let line = self.places.get(&place).copied().unwrap_or_else(|| {
-            let effects = if remembers(&entry.place) { Some(entry.place.text()) } else { entry.effects.as_deref() };
-            let effects = effects.filter(|_| self.alike == Alike::Behaviour);
+            let effects = entry.effects.as_deref().filter(|_| self.alike == Alike::Behaviour);
             let effect = effects.map_or_else(|| entry.action.to_string(), |more| format!("{}\n{more}", entry.action));
             self.add_line(Some(entry), Some(&entry.action), effect)
         });
         self.places.insert(place, line);
-        let next = opaque.get(opaque.partition_point(|&other| other < start));
-        self.policy.lines[line].pinned |= next.is_some_and(|&next| next < (start.0, entry.place.span.end));
         self.policy.lines[line].lists.push(self.policy.lists.len());
         line
     }
 
     /// An observer is taken for a rule that may end the list with an effect of its own. So it covers nothing,
     /// and no packet may be moved to it or away from it.
-    fn add_observer(&mut self, passage: &'a Passage, acts: Unknown) -> Bounded<()> {
+    fn add_observer(&mut self, passage: &'a Passage, acts: Unknown, position: usize) -> Bounded<()> {
         let line = self.add_line(None, None, format!("\n{}", acts.text));
         let acts = self.space.unknown(acts)?;
-        self.add_step(line, Some(&passage.condition), acts)
+        self.add_step(line, Some(&passage.condition), acts, position)
     }
 
-    fn add_line(&mut self, entry: Option<&'a Entry>, action: Option<&'a str>, effect: String) -> usize {
+    fn add_line(&mut self, entry: Option<&'a EntryRef>, action: Option<&'a str>, effect: String) -> usize {
         let (effect, lists, steps) = (self.space.intern(effect), Vec::new(), Vec::new());
         self.policy.lines.push(Line {
             entry,
@@ -271,37 +283,47 @@ impl<'a> Builder<'_, 'a> {
         self.policy.lines.len() - 1
     }
 
-    fn add_step(&mut self, line: usize, condition: Option<&'a Condition>, within: Set) -> Bounded<()> {
+    fn add_step(&mut self, line: usize, condition: Option<&'a Condition>, within: Set, position: usize) -> Bounded<()> {
         self.space.budget().renew();
         let set = condition.map_or(Ok(Set::FULL), |condition| self.lowering.set(self.space, condition));
         let set = set.and_then(|set| self.space.fold(Operation::And, &[set, within]));
-        let bounds = condition.and_then(|condition| self.bounding.bounds(condition)).unwrap_or_else(Bounds::everything);
+        let bounds =
+            condition.and_then(|condition| self.bounding.of_rule(condition)).unwrap_or_else(Bounds::everything);
         let own = &mut self.policy.lines[line];
         own.steps.push(self.policy.steps.len());
         own.too_large |= set.is_err();
-        let is_native = own.entry.is_some_and(|entry| entry.place.source.format == Format::Csmc);
-        if let Some(outputs) = condition.filter(|_| is_native && self.alike == Alike::Behaviour).and_then(outputs) {
-            own.effect = self.space.intern(format!("{}\n{outputs}", own.action.unwrap_or_default()));
+        let may_emit = own.entry.is_some() && self.alike == Alike::Behaviour;
+        if let Some(condition) = condition.filter(|own| may_emit && emits(own, &mut self.outputs)) {
+            let effects = own.entry.and_then(|entry| entry.effects.as_deref()).unwrap_or_default();
+            own.effect =
+                self.space.intern(format!("{}\n{effects}\n{}", own.action.unwrap_or_default(), outputs(condition)));
             own.pinned = true;
         }
         let set = set.or_else(|_| self.space.doubt())?;
-        self.policy.steps.push(Step { condition, set, bounds, line, list: self.policy.lists.len() });
+        self.policy.steps.push(Step { condition, set, bounds, line, list: self.policy.lists.len(), position });
         Ok(())
     }
 }
 
-fn start_of(place: &Place) -> (usize, u32) {
-    (Arc::as_ptr(&place.source).addr(), place.span.start)
+/// Whether `condition` has a `parses` test whose output goes into the verdict.
+fn emits<'a>(condition: &'a Condition, known: &mut FxHashMap<&'a Condition, bool>) -> bool {
+    if condition.parts().is_empty() {
+        return matches!(&**condition, Node::Text(_, TextTest::Parses(grammar)) if !grammar.outputs.is_empty());
+    }
+    known.get(condition).copied().unwrap_or_else(|| {
+        let emits = condition.parts().iter().any(|part| emits(part, known));
+        *known.entry(condition).or_insert(emits)
+    })
 }
 
-/// The `parses` tests whose output goes into the verdict, if there are any.
-fn outputs(condition: &Condition) -> Option<String> {
+/// Those tests.
+fn outputs(condition: &Condition) -> String {
     let mut tests = String::new();
-    Condition::for_each_test([condition], |test| match test {
-        Condition::Text(field, TextTest::Parses(grammar)) if !grammar.outputs.is_empty() => {
+    Condition::for_each_test([condition], |test| match &**test {
+        Node::Text(field, TextTest::Parses(grammar)) if !grammar.outputs.is_empty() => {
             tests += &format!("{field} parses {};", grammar.name);
         }
         _ => {}
     });
-    (!tests.is_empty()).then_some(tests)
+    tests
 }

@@ -13,7 +13,7 @@ use super::output::{OutputFile, Stdout, print_json};
 use super::rules::RuleOptions;
 use crate::compile::{Goal, Options, Stats, compile};
 use crate::escape;
-use crate::import::Loaded;
+use crate::formats::Loaded;
 use crate::rules::RuleSet;
 
 /// Compile rules to a table, and say what deduplication saved

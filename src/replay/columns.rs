@@ -3,7 +3,7 @@
 use std::fmt::Write;
 use std::str::FromStr;
 
-use crate::rules::language::fields::{self, Fact, Subject};
+use crate::rules::fields::{self, Fact, Subject};
 use crate::rules::{Family, TextName};
 use crate::tape::{CtState, Field, Key, Slot, Text};
 use crate::traffic::Origin;

@@ -11,8 +11,7 @@ use super::quote::{Quote, Quoter, opening};
 use super::{clipped, count, listed};
 use crate::analysis::{Finding, Flaw, Join, Reads, Review, Shared, Subject};
 use crate::compile::Stats;
-use crate::import::write::written;
-use crate::rules::{Condition, Entry, Format, RuleSet};
+use crate::rules::{Condition, Entry, Node, RuleSet};
 
 pub(super) const OVER_BUDGET: &str = "the question passed a limit of work or memory; --budget raises that of work";
 const NO_EXAMPLE: &str = "no packet reaches it, but it may be covered and not shadowed: no example could be built";
@@ -39,13 +38,21 @@ impl<'a> Hits<'a> {
 pub(crate) fn compose<'a>(
     files: Vec<String>,
     lists: &'a [RuleSet],
-    review: &Review<'a>,
+    warnings: Vec<String>,
+    review: Review<'a>,
     sharing: &[(Vec<Shared<'a>>, Stats)],
     hits: Hits<'a>,
 ) -> Report {
     let dropped = review.plan.dropped.iter().map(|entry| key(entry)).collect();
-    let mut composer =
-        Composer { quoter: Quoter::new(lists), reads: Reads::of(lists), hits, dropped, quotes: FxHashMap::default() };
+    let spared = review.plan.spared.iter().map(|&(entry, why)| (key(entry), why)).collect();
+    let mut composer = Composer {
+        quoter: Quoter::new(lists),
+        reads: Reads::of(lists),
+        hits,
+        dropped,
+        spared,
+        quotes: FxHashMap::default(),
+    };
     let mut findings: Vec<_> = review.findings.iter().map(|finding| composer.flaw(finding)).collect();
     findings.extend(review.plan.joins.iter().map(|join| composer.join(join)));
 
@@ -73,6 +80,7 @@ pub(crate) fn compose<'a>(
     Report {
         files,
         lists: lists.iter().map(|list| ListSize { name: list.name.clone(), rules: list.entries.len() }).collect(),
+        entries: review.entries,
         rules: review.plan.before,
         rules_after_merge: review.plan.after,
         findings,
@@ -80,6 +88,8 @@ pub(crate) fn compose<'a>(
             .map(|(subject, reason)| Skipped { rule: composer.quote(subject.entry), reason })
             .collect(),
         sharing: saving,
+        caveats: review.plan.caveats,
+        warnings,
     }
 }
 
@@ -88,6 +98,8 @@ struct Composer<'a> {
     reads: Reads,
     hits: Hits<'a>,
     dropped: FxHashSet<LineKey<'a>>,
+    /// The entries that could go but for a restraint, each with the reason.
+    spared: FxHashMap<LineKey<'a>, &'a str>,
     quotes: FxHashMap<LineKey<'a>, Rc<Quote>>,
 }
 
@@ -120,14 +132,16 @@ impl<'a> Composer<'a> {
             Flaw::Covered => Kind::Covered,
             Flaw::Redundant => Kind::Redundant,
         };
-        let (entry, mut item) =
-            (finding.subject.entry, self.item(kind, finding.subject, finding.related.iter().flatten().copied()));
+        let (entry, mut item) = (
+            finding.subject.entry,
+            self.item(kind, finding.subject, finding.related.iter().flatten().map(|&entry| &**entry)),
+        );
         let titles =
             (0..finding.related.len()).map(|at| item.related.get(at).map_or("the default".into(), |q| q.title.clone()));
         let (title, others, action) = (opening(&item.rule.title), listed(titles), &entry.action);
         let take = if finding.related.len() == 1 { "takes" } else { "together take" };
         item.message = match finding.flaw {
-            Flaw::Unmatchable if entry.place.source.format == Format::Iptables => {
+            Flaw::Unmatchable if entry.list.is_chain => {
                 format!("{title} never applies: no packet that comes to it can match it.")
             }
             Flaw::Unmatchable => format!("{title} never applies: no packet can match it."),
@@ -162,14 +176,17 @@ impl<'a> Composer<'a> {
             item.message += &format!(" {subject} {gives} {packets} `{theirs}` in place of `{action}`.");
             item.advice = format!("Move it above {decider} if it is meant to apply; otherwise remove it.");
         }
-        if finding.related.iter().flatten().chain([&entry]).any(|entry| entry.uses_group) {
+        if let Some(why) = self.spared.get(&key(entry)) {
+            item.advice = format!("`csmc merge` keeps it: {why}.");
+        }
+        if finding.related.iter().flatten().chain([&entry]).any(|entry| !entry.objects.is_empty()) {
             item.advice += " This holds for the members that the groups have now.";
         }
         item
     }
 
     fn join(&mut self, join: &Join<'a>) -> Item {
-        let item = self.item(Kind::Mergeable, join.members[0], join.members[1..].iter().map(|member| member.entry));
+        let item = self.item(Kind::Mergeable, join.members[0], join.members[1..].iter().map(|member| &**member.entry));
         Item {
             message: format!("{} can be written as one.", opening(&titles(&item))),
             advice: format!("Rewrite {} and remove the rest.", self.quote(join.host).title),
@@ -185,7 +202,7 @@ impl<'a> Composer<'a> {
     }
 
     fn shared(&mut self, subject: Subject<'a>, class: &Shared<'a>) -> Item {
-        let item = self.item(Kind::Shared, subject, class.tests[1..].iter().map(|&(entry, _)| entry));
+        let item = self.item(Kind::Shared, subject, class.tests[1..].iter().map(|&(entry, _)| &**entry));
         let mut seen = FxHashSet::default();
         let spellings =
             class.tests.iter().map(|&(entry, test)| spelling(entry, test)).filter(|text| seen.insert(text.clone()));
@@ -205,9 +222,9 @@ fn titles(item: &Item) -> String {
 
 /// How an entry writes a test, or else the field that it is on.
 fn spelling(entry: &Entry, test: &Condition) -> String {
-    let field = |test: &Condition| match test {
-        Condition::Address(field, _) | Condition::Number(field, _) => field.name().to_owned(),
-        Condition::Text(field, _) => field.to_string(),
+    let field = |test: &Condition| match &**test {
+        Node::Address(field, _) | Node::Number(field, _) => field.name().to_owned(),
+        Node::Text(field, _) => field.to_string(),
         _ => String::new(),
     };
     let own = field(test);
@@ -217,7 +234,7 @@ fn spelling(entry: &Entry, test: &Condition) -> String {
         has_field
     });
     match (operands.next(), operands.next()) {
-        (Some(operand), None) => format!("`{}`", clipped(written(entry, operand), 80)),
+        (Some(operand), None) => format!("`{}`", clipped(entry.written(operand), 80)),
         _ => format!("their `{own}`"),
     }
 }

@@ -4,11 +4,12 @@ use std::io::{self, Write};
 
 use serde::Serialize;
 
+use super::caveats::write_caveats;
 use super::compose::OVER_BUDGET;
 use super::packet::Shown;
 use super::quote::{Quote, Quoter, say};
 use super::{count, grouped};
-use crate::analysis::{Comparison, Decision, Doubt, Reads};
+use crate::analysis::{Caveats, Comparison, Decision, Doubt, Reads};
 
 /// How many are printed unless all are asked for.
 const SHOWN: usize = 100;
@@ -23,8 +24,8 @@ pub(crate) struct Differences {
     complete: bool,
     #[serde(skip)]
     is_cut_short: bool,
-    #[serde(skip)]
-    has_opaque: bool,
+    #[serde(flatten)]
+    caveats: Caveats,
 }
 
 #[derive(Serialize)]
@@ -76,7 +77,7 @@ impl Sides {
 
 impl Differences {
     /// `packets` are the numbers of the examples in the witness capture, if there is one.
-    pub fn new(comparison: &Comparison, reads: &Reads, packets: &[Option<usize>]) -> Self {
+    pub fn new(comparison: &Comparison, reads: &Reads, packets: &[Option<usize>], caveats: Caveats) -> Self {
         let differences = comparison.differences.iter().enumerate().map(|(at, difference)| Pair {
             sides: Sides::new(difference.decisions.map(Some)),
             example: Shown::example(&difference.example, reads),
@@ -97,17 +98,16 @@ impl Differences {
             undecided: undecided.collect(),
             complete: !comparison.is_cut_short && comparison.doubts.is_empty(),
             is_cut_short: comparison.is_cut_short,
-            has_opaque: reads.opaque,
+            caveats,
         }
     }
 
     pub fn write_text(&self, out: &mut impl Write, all: bool) -> io::Result<()> {
         let pairs = count(self.differences.len(), "pair");
         match self.equivalent {
-            Some(true) if self.has_opaque => writeln!(
-                out,
-                "Equivalent: the two give every packet the same action, if opaque conditions of the same text agree."
-            )?,
+            Some(true) if !self.caveats.assumptions.is_empty() => {
+                writeln!(out, "Equivalent: the two give every packet the same action, on the assumptions below.")?
+            }
             Some(true) => writeln!(out, "Equivalent: the two give every packet the same action.")?,
             Some(false) if self.is_cut_short => {
                 writeln!(out, "Different, in more than {pairs} of lines; --limit sets how many to find.")?
@@ -135,8 +135,9 @@ impl Differences {
             sides.write(out)?;
         }
         match self.differences.len().saturating_sub(limit) + self.undecided.len().saturating_sub(limit) {
-            0 => Ok(()),
-            more => writeln!(out, "\n  … and {} more. --all lists them.", grouped(more)),
+            0 => {}
+            more => writeln!(out, "\n  … and {} more. --all lists them.", grouped(more))?,
         }
+        write_caveats(out, &self.caveats, all)
     }
 }

@@ -9,7 +9,7 @@ use super::packet::{Shown, header_value, text_value};
 use super::quote::{Quote, Quoter, opening, say};
 use super::{clipped, count, listed};
 use crate::analysis::{Explanation, Miss, Packet, Reads};
-use crate::rules::{Condition, Pattern, RuleSet};
+use crate::rules::{Condition, Node, Pattern, RuleSet};
 use crate::tape::Field;
 
 /// How many near misses are shown unless all are asked for.
@@ -116,22 +116,21 @@ fn reasons(miss: &Miss, packet: &Packet) -> Vec<String> {
         });
         facts.extend(failure.patterns.iter().map(|pattern| format!("{} matches", pattern.place.label())));
         let facts = if facts.is_empty() { "nothing passes it".into() } else { listed(facts.into_iter()) };
-        failure.text.map_or(facts.clone(), |text| format!("`{}` fails, as {facts}", clipped(text, 120)))
+        let text = failure.operand.map(|operand| clipped(miss.entry.written(operand), 120));
+        text.map_or(facts.clone(), |text| format!("`{text}` fails, as {facts}"))
     });
     reasons.collect()
 }
 
 /// What the packet has in the field that `test` looks at.
 fn fact(test: &Condition, packet: &Packet) -> Option<String> {
-    let (name, value) = match test {
-        Condition::Number(Field::Http, _) => {
+    let (name, value) = match &**test {
+        Node::Number(Field::Http, _) => {
             return Some(format!("it is {}an HTTP request", header_value(packet, Field::Http).map_or("not ", |_| "")));
         }
-        Condition::Address(field, _) | Condition::Number(field, _) => {
-            (field.name().into(), header_value(packet, *field))
-        }
-        Condition::Text(field, _) => (field.to_string(), text_value(packet, field)),
-        Condition::Opaque(opaque) => return Some(format!("`{}` is taken as false", opaque.text)),
+        Node::Address(field, _) | Node::Number(field, _) => (field.name().into(), header_value(packet, *field)),
+        Node::Text(field, _) => (field.to_string(), text_value(packet, field)),
+        Node::Opaque(opaque) => return Some(format!("`{}` is taken as false", opaque.text)),
         _ => return None,
     };
     Some(value.map_or(format!("there is no {name}"), |value| format!("{name} is {value}")))

@@ -5,6 +5,7 @@ use std::io::{self, Write};
 
 use askama::Template;
 
+use super::caveats::left_alone;
 use super::hiding::Hiding;
 use super::model::{Item, Kind, Report};
 use super::{count, grouped, listed};
@@ -23,6 +24,8 @@ struct Page<'a> {
     sections: Vec<Section<'a>>,
     hiding: Hiding<'a>,
     savings: [Bar; 3],
+    /// The id, title and sentences of each section that is only sentences.
+    notes: [(&'static str, &'static str, Vec<String>); 3],
 }
 
 struct Section<'a> {
@@ -72,7 +75,12 @@ impl Report {
             },
         ];
         let title = listed(self.files.iter().cloned());
-        Page { report: self, title, sections: sections.collect(), hiding: Hiding::new(&self.findings), savings }
+        let notes = [
+            ("left-alone", "Left alone", left_alone(&self.caveats)),
+            ("assumptions", "Assumptions", self.caveats.assumptions.clone()),
+            ("warnings", "Warnings", self.warnings.clone()),
+        ];
+        Page { report: self, title, sections: sections.collect(), hiding: Hiding::new(&self.findings), savings, notes }
             .write_into(out)
     }
 }

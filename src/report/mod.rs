@@ -1,5 +1,6 @@
 //! Findings, differences and explanations in the operator's terms, as text, JSON and HTML.
 
+mod caveats;
 mod compose;
 mod differences;
 mod explanation;
@@ -10,6 +11,7 @@ mod packet;
 mod quote;
 mod text;
 
+pub(crate) use self::caveats::write_caveats;
 pub(crate) use self::compose::{Hits, compose};
 pub(crate) use self::differences::Differences;
 pub(crate) use self::explanation::Explained;

@@ -7,6 +7,7 @@ use serde::Serialize;
 use super::packet::Shown;
 use super::quote::Quote;
 use super::{count, grouped};
+use crate::analysis::Caveats;
 
 /// Worst first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
@@ -105,12 +106,18 @@ pub(crate) struct Saving {
 pub(crate) struct Report {
     pub files: Vec<String>,
     pub lists: Vec<ListSize>,
-    /// A line that several chains lead to counts once.
+    /// All that were read, with jumps and those that were left alone.
+    pub entries: usize,
+    /// The entries that were judged. One that several chains lead to counts once.
     pub rules: usize,
     pub rules_after_merge: usize,
     pub findings: Vec<Item>,
     pub not_analysed: Vec<Skipped>,
     pub sharing: Saving,
+    #[serde(flatten)]
+    pub caveats: Caveats,
+    /// Those of reading the files, each on one line.
+    pub warnings: Vec<String>,
 }
 
 impl Report {
@@ -123,9 +130,17 @@ impl Report {
         self.kinds().any(|(kind, _)| kind.is_flaw())
     }
 
+    /// Whether something was read that might have had a flaw, and nothing could be judged or something was given up.
+    pub fn is_undecided(&self) -> bool {
+        !self.not_analysed.is_empty() || self.rules == 0 && self.entries > 0
+    }
+
     pub fn headline(&self) -> String {
         let rules = count(self.rules, "rule");
         match self.rules.saturating_sub(self.rules_after_merge) {
+            0 if self.rules == 0 && self.entries > 0 => {
+                format!("{} read; none could be judged.", count(self.entries, "rule"))
+            }
             0 => format!("{rules}; none could go."),
             gone => format!("{} of {rules} could go, leaving {}.", grouped(gone), grouped(self.rules_after_merge)),
         }

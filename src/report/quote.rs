@@ -41,11 +41,11 @@ impl Quoter {
     pub fn entry(self, entry: &Entry) -> Quote {
         let quote = self.place(&entry.place);
         let title = match entry.sequence {
-            _ if entry.name != quote.place => format!("rule `{}`", entry.name),
+            _ if entry.given_name.is_some() => format!("rule `{}`", entry.name()),
             Some(sequence) => format!("entry {sequence} ({})", quote.title),
             None => quote.title.clone(),
         };
-        Quote { name: entry.name.clone(), sequence: entry.sequence, title, ..quote }
+        Quote { name: entry.name().into(), sequence: entry.sequence, title, ..quote }
     }
 
     pub fn place(self, place: &Place) -> Quote {

@@ -5,6 +5,7 @@ use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 
+use super::caveats::write_caveats;
 use super::model::{Item, Kind, Report};
 use super::quote::{Quote, opening, say};
 use super::{clipped, count, grouped, listed};
@@ -43,14 +44,14 @@ impl Report {
             say(out, &format!("  {}: {}.", opening(&skipped.rule.title), skipped.reason))?;
             skipped.rule.write(out, "")?;
         }
-        Ok(())
+        write_caveats(out, &self.caveats, all)
     }
 
     pub fn write_summary(&self, out: &mut impl Write) -> io::Result<()> {
         let names: Vec<_> = self.lists.iter().filter_map(|list| list.name.clone()).collect();
         let lists = if names.is_empty() { String::new() } else { format!(" ({})", listed(names.into_iter())) };
         say(out, &format!("{}{lists}: {}", listed(self.files.iter().cloned()), self.headline()))?;
-        if !self.findings.is_empty() {
+        if !self.findings.is_empty() || !self.caveats.left_alone.is_empty() {
             writeln!(out)?;
         }
         for (kind, items) in self.kinds() {
@@ -58,6 +59,9 @@ impl Report {
         }
         if !self.not_analysed.is_empty() {
             writeln!(out, "{:>9}  not analysed", grouped(self.not_analysed.len()))?;
+        }
+        if !self.caveats.left_alone.is_empty() {
+            writeln!(out, "{:>9}  left alone", grouped(self.caveats.left_alone.len()))?;
         }
         if self.rules_after_merge < self.rules {
             writeln!(

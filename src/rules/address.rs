@@ -17,6 +17,10 @@ pub(crate) enum Family {
 impl Family {
     pub const BOTH: [Self; 2] = [Self::V4, Self::V6];
 
+    pub fn alone(self) -> &'static [Self] {
+        if self == Self::V4 { &[Self::V4] } else { &[Self::V6] }
+    }
+
     pub fn bits(self) -> u32 {
         if self == Self::V4 { 32 } else { 128 }
     }

@@ -1,11 +1,11 @@
 //! What a rule asks of a record.
 
-use std::ops::Not;
+use std::hash::{Hash, Hasher};
+use std::ops::Deref;
 use std::sync::Arc;
 
 use regex_syntax::hir::Hir;
 use rustc_hash::FxHashSet;
-use smallvec::SmallVec;
 
 use super::{AddressSet, Place, Ranges};
 use crate::grammar::{Grammar, NonTerminal};
@@ -15,76 +15,98 @@ pub(crate) type TextName = TextField<Arc<str>>;
 
 /// A formula over tests. A test holds if some value of its field passes it, so never where the field is absent.
 ///
-/// Parts are shared, and the tree that they spell may be exponentially large: a pass over a condition
-/// must remember the `Arc`s that it has seen. No condition is nested deeper than [`Condition::MAX_DEPTH`].
+/// It is the handle of a node in an arena, and compares and hashes as that. The tree that the shared nodes spell may
+/// be exponentially large, so a pass must remember the conditions that it has seen. None is nested deeper than
+/// [`Condition::MAX_DEPTH`].
 #[derive(Clone, Debug)]
-pub(crate) enum Condition {
+pub(crate) struct Condition(Arc<Node>);
+
+#[derive(Debug)]
+pub(crate) enum Node {
     /// True if empty.
-    All(Arc<[Condition]>),
+    All(Box<[Condition]>),
     /// False if empty.
-    Any(Arc<[Condition]>),
-    Not(Arc<Condition>),
+    Any(Box<[Condition]>),
+    Not(Condition),
     Address(Field, Arc<AddressSet>),
     Number(Field, Arc<Ranges<u16>>),
     Text(TextName, TextTest),
-    Opaque(Arc<Opaque>),
+    Opaque(Box<Opaque>),
+    /// It is `value` as far as `trust` goes, and `opaque` beyond.
+    Assumed {
+        opaque: Box<Opaque>,
+        value: Condition,
+        trust: Trust,
+    },
+}
+
+/// What an assumed value is good for. Each use takes less on trust than the one before.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Trust {
+    Replays,
+    /// Comparing two files as they stand.
+    Comparisons,
+    /// Findings and merges, which must outlast the day. No assumed value is good for these.
+    Edits,
 }
 
 impl Condition {
     pub const MAX_DEPTH: usize = 256;
 
-    pub fn constant(value: bool) -> Self {
-        if value { Self::All(Arc::default()) } else { Self::Any(Arc::default()) }
+    pub(super) fn new(node: Node) -> Self {
+        Self(Arc::new(node))
     }
 
     /// The value of a condition that has no parts.
     pub fn as_constant(&self) -> Option<bool> {
-        match self {
-            Self::All(parts) if parts.is_empty() => Some(true),
-            Self::Any(parts) if parts.is_empty() => Some(false),
+        match &**self {
+            Node::All(parts) if parts.is_empty() => Some(true),
+            Node::Any(parts) if parts.is_empty() => Some(false),
             _ => None,
         }
     }
 
-    /// The conjunction of `parts`, less those that are plainly true.
-    pub fn all(parts: impl IntoIterator<Item = Self>) -> Self {
-        Self::join(parts, true, Self::All)
-    }
-
-    /// The disjunction of `parts`, less those that are plainly false.
-    pub fn any(parts: impl IntoIterator<Item = Self>) -> Self {
-        Self::join(parts, false, Self::Any)
-    }
-
-    fn join(parts: impl IntoIterator<Item = Self>, neutral: bool, node: fn(Arc<[Self]>) -> Self) -> Self {
-        let mut parts: SmallVec<[_; 8]> =
-            parts.into_iter().filter(|part| part.as_constant() != Some(neutral)).collect();
-        if parts.len() == 1 { parts.remove(0) } else { node(parts.drain(..).collect()) }
-    }
-
     pub fn parts(&self) -> &[Self] {
-        match self {
-            Self::All(parts) | Self::Any(parts) => parts,
-            Self::Not(part) => std::slice::from_ref(part),
+        match &**self {
+            Node::All(parts) | Node::Any(parts) => parts,
+            Node::Not(part) | Node::Assumed { value: part, .. } => std::slice::from_ref(part),
             _ => &[],
         }
     }
 
-    /// Calls `visit` on every test in `conditions`, and enters a shared part once.
-    pub fn for_each_test<'a>(conditions: impl IntoIterator<Item = &'a Self>, mut visit: impl FnMut(&'a Self)) {
+    /// The parts of a conjunction, or else the condition itself.
+    pub fn conjuncts(&self) -> &[Self] {
+        if let Node::All(parts) = &**self { parts } else { std::slice::from_ref(self) }
+    }
+
+    /// What is not known of this very node, to a use that needs `trust`.
+    pub fn unknown(&self, trust: Trust) -> Option<&Opaque> {
+        match &**self {
+            Node::Opaque(opaque) => Some(opaque),
+            Node::Assumed { opaque, trust: own, .. } if *own < trust => Some(opaque),
+            _ => None,
+        }
+    }
+
+    /// Calls `visit` on the tests that a replay of `conditions` makes.
+    pub fn for_each_test<'a>(conditions: impl IntoIterator<Item = &'a Self>, visit: impl FnMut(&'a Self)) {
+        Self::for_each_leaf(conditions, Trust::Replays, visit);
+    }
+
+    /// Calls `visit` on the tests in `conditions`, and on what is unknown at `trust`. It enters a shared part once.
+    pub fn for_each_leaf<'a>(
+        conditions: impl IntoIterator<Item = &'a Self>,
+        trust: Trust,
+        mut visit: impl FnMut(&'a Self),
+    ) {
         let (mut seen, mut stack) = (FxHashSet::default(), Vec::new());
         for condition in conditions {
             stack.push(condition);
             while let Some(condition) = stack.pop() {
-                let is_shared = match condition {
-                    Self::All(parts) | Self::Any(parts) => Arc::strong_count(parts) > 1,
-                    Self::Not(part) => Arc::strong_count(part) > 1,
-                    test => {
-                        visit(test);
-                        continue;
-                    }
-                };
-                if !is_shared || seen.insert(condition.parts().as_ptr()) {
+                let is_test = matches!(**condition, Node::Address(..) | Node::Number(..) | Node::Text(..));
+                if is_test || condition.unknown(trust).is_some() {
+                    visit(condition);
+                } else if seen.insert(condition) {
                     stack.extend(condition.parts().iter().rev());
                 }
             }
@@ -92,11 +114,25 @@ impl Condition {
     }
 }
 
-impl Not for Condition {
-    type Output = Self;
+impl Deref for Condition {
+    type Target = Node;
 
-    fn not(self) -> Self {
-        self.as_constant().map_or_else(|| Self::Not(Arc::new(self)), |value| Self::constant(!value))
+    fn deref(&self) -> &Node {
+        &self.0
+    }
+}
+
+impl PartialEq for Condition {
+    fn eq(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+}
+
+impl Eq for Condition {}
+
+impl Hash for Condition {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        Arc::as_ptr(&self.0).hash(state);
     }
 }
 
@@ -136,7 +172,7 @@ pub(crate) struct RuleGrammar {
     pub place: Place,
 }
 
-/// A condition that a capture cannot decide. Flattened copies of one source line share the `Arc`.
+/// A condition that a capture cannot decide.
 #[derive(Debug)]
 pub(crate) struct Opaque {
     /// What sort of condition it is, such as `limit` or `time-range`.

@@ -36,7 +36,8 @@ impl Diagnostic {
         Self { help: Some(help.into()), ..self }
     }
 
-    fn brief(&self) -> String {
+    /// On one line.
+    pub fn brief(&self) -> String {
         let place = self.place.as_ref().map(|place| format!("{}:{}: ", place.source.path.display(), place.line));
         let help = self.help.as_ref().map(|help| format!(" ({help})"));
         let (message, help) = (clipped(&self.message), help.unwrap_or_default());
@@ -151,7 +152,7 @@ pub(crate) fn near_miss<'k>(word: &str, known: impl IntoIterator<Item = &'k str>
 }
 
 /// The errors and warnings of one run.
-#[derive(Default)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Log {
     pub errors: Vec<Diagnostic>,
     pub warnings: Vec<Diagnostic>,
@@ -167,6 +168,15 @@ impl Log {
 
     pub fn warn(&mut self, source: &Arc<Source>, fault: Fault) {
         if self.warnings.len() < LISTED { self.warnings.push(fault.within(source)) } else { self.more_warnings += 1 }
+    }
+
+    pub fn extend(&mut self, other: &Self) {
+        let room = |kept: &[Diagnostic], more: &[Diagnostic]| LISTED.saturating_sub(kept.len()).min(more.len());
+        let (errors, warnings) = (room(&self.errors, &other.errors), room(&self.warnings, &other.warnings));
+        self.errors.extend_from_slice(&other.errors[..errors]);
+        self.warnings.extend_from_slice(&other.warnings[..warnings]);
+        self.more_errors += other.more_errors + other.errors.len() - errors;
+        self.more_warnings += other.more_warnings + other.warnings.len() - warnings;
     }
 
     /// The value of `result`, with its fault noted as an error.

@@ -1,138 +1,208 @@
-//! Files with one entry a line: what `file "…"` names, and address lists given as rules.
+//! An ACL, a chain or a file of rules, as its author wrote it.
 
-use std::net::Ipv4Addr;
+use std::borrow::Cow;
+use std::hash::BuildHasher;
+use std::ops::Range;
 use std::sync::Arc;
 
-use super::address::{looks_like_address, parse_address};
-use super::text::{self, is_blank, stretch, trim};
-use super::{Block, Family, Fault, Log, Source};
+use rustc_hash::FxBuildHasher;
 
-pub(crate) fn is_comment(line: &str) -> bool {
-    line.starts_with(['#', ';', '!']) || line.starts_with("//")
+use super::{Assumption, Condition, Diagnostic, Family, Forbidden, Log, Node, Place, Restraint, Source};
+
+/// A position among the lists of a configuration.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct ListId(pub u32);
+
+/// A position among its objects.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct ObjectId(pub u32);
+
+#[derive(Debug)]
+pub(crate) struct List {
+    /// `None` for a plain file of rules.
+    pub name: Option<String>,
+    pub source: Arc<Source>,
+    /// The address families that it decides. With none, it decides any record.
+    pub families: &'static [Family],
+    /// In the order in which they apply.
+    pub entries: Vec<Entry>,
+    /// What happens at its end, in order. A packet that none of these takes goes on.
+    pub fallbacks: Vec<Fallback>,
+    /// Packets start here. Any other list is reached by a jump, or chosen by its name.
+    pub is_root: bool,
+    /// The files hold it. Otherwise it stands in for one that they only name.
+    pub is_defined: bool,
+    /// It is of a kind that jumps to others.
+    pub is_chain: bool,
+    /// Its entries are addresses with one action, so their order does not matter.
+    pub is_address_list: bool,
+    /// Those that hold for all its entries.
+    pub restraints: Vec<Arc<Restraint>>,
+    pub assumptions: Vec<Assumption>,
+    /// Errors and warnings that count only if the list is chosen.
+    pub log: Log,
 }
 
-/// The lines that are neither blank nor comments, each without a `#` comment that follows a blank.
-pub(crate) fn entries(text: &str) -> impl Iterator<Item = &str> {
-    strings(text).filter(|line| !is_comment(line))
-}
-
-/// The same where only `#` starts a comment, since `//admin` and `;jsessionid` are text that rules look for.
-pub(crate) fn strings(text: &str) -> impl Iterator<Item = &str> {
-    text::lines(text).filter(|line| !line.starts_with('#')).map(|line| {
-        let comment = line.match_indices('#').find(|&(at, _)| line[..at].ends_with(is_blank));
-        comment.map_or(line, |(at, _)| trim(&line[..at]))
-    })
-}
-
-/// The regexes of a `patterns` file. Each line is one as it stands, so the first that seems meant otherwise gets a warning.
-pub(crate) fn patterns<'a>(source: &'a Arc<Source>, log: &mut Log) -> impl Iterator<Item = &'a str> + use<'a> {
-    // Files that were joined keep their byte-order marks.
-    let lines = source.text.lines().map(|line| line.trim_start_matches('\u{feff}').trim_end_matches('\r'));
-    let lines = lines.filter(|line| !line.is_empty());
-    let is_odd =
-        |line: &&str| trim(line).is_empty() || line.starts_with("# ") || line.starts_with('/') && line.ends_with("/i");
-    if let Some(line) = lines.clone().find(is_odd) {
-        let fault = Fault::new(line, "this line is taken as a regex, just as it stands");
-        log.warn(source, fault.help("a `patterns` file has no comments, padding or slashes; `(?i)` ignores case"));
-    }
-    lines
-}
-
-/// The columns of a line, up to a comment.
-pub(crate) fn columns(line: &str) -> impl Iterator<Item = &str> + Clone {
-    let content = line.split('#').next().unwrap_or(line);
-    content.split(|c| is_blank(c) || matches!(c, ',' | ';' | '|' | '"' | '\'')).filter(|column| !column.is_empty())
-}
-
-/// Calls `found` with each line of an address list, the part of it that gives addresses, and those.
-pub(crate) fn read_addresses<'a>(
-    source: &'a Arc<Source>,
-    log: &mut Log,
-    mut found: impl FnMut(&'a str, &'a str, Block),
-) {
-    // In a pf table, this takes addresses out of the entries around it.
-    let is_exception = |line: &&str| line.strip_prefix('!').is_some_and(|rest| Block::parse(trim(rest)).is_ok());
-    for line in text::lines(&source.text).filter(is_exception) {
-        log.warn(source, Fault::new(line, "this line is taken as a comment, and not as an exception"));
-    }
-    let mut lines =
-        text::lines(&source.text).filter(|line| !is_comment(line) && columns(line).next().is_some()).peekable();
-    while let Some(title) = lines.next_if(|line| is_title(line)) {
-        if lines.peek().is_some() {
-            log.warn(source, Fault::new(title, "this line holds no address, and is taken as a heading"));
-        } else {
-            log.error(source, Fault::new(title, "this list holds no address"));
+impl List {
+    pub fn new(name: Option<String>, source: &Arc<Source>) -> Self {
+        Self {
+            name,
+            source: source.clone(),
+            families: &[],
+            entries: vec![],
+            fallbacks: vec![],
+            is_root: true,
+            is_defined: true,
+            is_chain: false,
+            is_address_list: false,
+            restraints: vec![],
+            assumptions: vec![],
+            log: Log::default(),
         }
     }
-    if let Some(length) = separate_lengths(lines.clone()) {
-        let fault =
-            Fault::new(length, "this column looks like prefix lengths, but is ignored: each entry is one address");
-        log.warn(source, fault.help("write each as `address/length`"));
+
+    /// Keeps findings and merges from the whole list.
+    pub fn leave_alone(&mut self, reason: Diagnostic) {
+        self.restraints.push(Restraint::new(Forbidden::Edits, reason));
     }
-    for line in lines {
-        if let Some((entry, block)) = log.check(source, block(line)) {
-            found(line, entry, block);
+
+    /// Forbids removing the last of the entries that it has now.
+    pub fn keep_one(&mut self, why: &str) {
+        self.restraints.push(Restraint::new(Forbidden::RemovalOfAll(self.entries.len()), Diagnostic::new(why)));
+    }
+}
+
+/// An action that no entry gives, such as an implicit deny or a policy.
+#[derive(Clone, Debug)]
+pub(crate) struct Fallback {
+    pub condition: Condition,
+    pub action: Arc<str>,
+    /// The text leaves it to the device, and another device may differ. So no edit may leave packets to it.
+    pub is_assumed: bool,
+}
+
+/// One rule of a list: what verdicts and findings name.
+#[derive(Clone, Debug)]
+pub(crate) struct Entry {
+    /// `None` if it goes by its place.
+    pub given_name: Option<Box<str>>,
+    pub place: Place,
+    /// A hash of its text, by which it is known again after other lines have been edited.
+    pub digest: u64,
+    pub sequence: Option<u64>,
+    /// What the entry itself asks, whatever the way to it.
+    pub condition: Condition,
+    pub flow: Flow,
+    /// Empty unless it decides.
+    pub action: Arc<str>,
+    /// What it does besides, such as `log`, spelt so that equal effects compare equal.
+    pub effects: Option<Arc<str>>,
+    pub operands: Box<[Operand]>,
+    /// The objects that it names, whose members are kept elsewhere.
+    pub objects: Box<[ObjectId]>,
+    pub restraints: Box<[Arc<Restraint>]>,
+}
+
+impl Entry {
+    pub fn new(place: Place, condition: Condition, action: Arc<str>) -> Self {
+        Self {
+            given_name: None,
+            digest: FxBuildHasher.hash_one(place.text()),
+            place,
+            sequence: None,
+            condition,
+            flow: Flow::Decide,
+            action,
+            effects: None,
+            operands: Box::default(),
+            objects: Box::default(),
+            restraints: Box::default(),
         }
     }
+
+    pub fn name(&self) -> Cow<'_, str> {
+        self.given_name.as_deref().map_or_else(|| self.place.label().into(), Cow::from)
+    }
+
+    pub fn restrain(&mut self, restraint: Arc<Restraint>) {
+        self.restraints = self.restraints.iter().cloned().chain([restraint]).collect();
+    }
+
+    /// Whether it matters which packets come to the entry, although it may decide none of them.
+    pub fn observes(&self) -> bool {
+        self.flow == Flow::Continue || self.restraints.iter().any(|restraint| restraint.forbids == Forbidden::Moves)
+    }
+
+    /// The text of one of its operands.
+    pub fn written(&self, operand: &Operand) -> &str {
+        &self.place.source.text[operand.span.start as usize..operand.span.end as usize]
+    }
 }
 
-/// The first length, if each line is the address of a network and then, in a column of its own, its length.
-fn separate_lengths<'a>(lines: impl Iterator<Item = &'a str>) -> Option<&'a str> {
-    let length = |line: &'a str| {
-        let mut columns = columns(line);
-        let ((family, address), length) = (parse_address(columns.next()?).ok()?, columns.next()?);
-        let host_bits = family.ones().count_ones().checked_sub(length.parse().ok()?)?;
-        (address.trailing_zeros() >= host_bits).then_some(length)
-    };
-    lines.map(length).try_fold(None, |first, length| Some(first.or(Some(length?))))?
+/// Where a packet goes that matches an entry.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Flow {
+    Decide,
+    /// Into another list, and on to the next entry if that does not decide.
+    Jump(ListId),
+    /// Into another list, and out of this one if that does not decide.
+    Goto(ListId),
+    Return,
+    /// On to the next entry. This one only logs, marks or counts.
+    Continue,
 }
 
-/// Whether `line` is words, and not an attempt at an address or a host name.
-pub(crate) fn is_title(line: &str) -> bool {
-    let is_word = |first: &str| {
-        first.starts_with(char::is_alphabetic) && !first.trim_end_matches(['.', ':']).contains(['.', ':'])
-    };
-    columns(line).next().is_some_and(is_word) && !columns(line).any(|column| Block::parse(column).is_ok())
+impl Flow {
+    pub fn callee(self) -> Option<ListId> {
+        if let Self::Jump(list) | Self::Goto(list) = self { Some(list) } else { None }
+    }
+
+    /// Whether the packet is out of the entry's own list for good, with or without a verdict.
+    pub fn leaves(self) -> bool {
+        matches!(self, Self::Return | Self::Goto(_))
+    }
 }
 
-/// The columns of a line, with `a - b` and `a /24` as one each. In `a - seen in May` the dash starts a remark.
-pub(crate) fn joined(line: &str) -> impl Iterator<Item = &str> {
-    let mut columns = columns(line).peekable();
-    std::iter::from_fn(move || {
-        let mut entry = columns.next()?;
-        while let Some(&next) = columns.peek() {
-            let continues = match next.strip_prefix(['-', '–']) {
-                Some("") => columns.clone().nth(1).is_some_and(looks_like_address),
-                Some(rest) => looks_like_address(rest),
-                None => entry.ends_with(['-', '–', '/']) || next.starts_with('/') && !next.starts_with("//"),
-            };
-            if !continues {
-                break;
-            }
-            entry = stretch(line, entry, columns.next()?);
-        }
-        Some(entry)
-    })
+/// A conjunct of an entry's condition, and the text that says it.
+#[derive(Clone, Debug)]
+pub(crate) struct Operand {
+    /// Byte offsets in the entry's source.
+    pub span: Range<u32>,
+    pub test: Condition,
+    /// The part of the test whose values the text lists, where the test has more: the ports of `tcp/443`.
+    pub listed: Option<Condition>,
+    pub notation: Notation,
 }
 
-fn block(line: &str) -> Result<(&str, Block), Fault<'_>> {
-    let mut columns = joined(line);
-    let entry = columns.next().unwrap_or(line);
-    let block = Block::parse(entry)?;
-    // After ` ;` comes a comment, as in the Spamhaus lists; a bare `;` parts columns.
-    let is_address = |next: &&str| {
-        looks_like_address(next) && Block::parse(next).is_ok() && !stretch(line, entry, next).contains(" ;")
-    };
-    let Some(second) = columns.next().filter(is_address) else { return Ok((entry, block)) };
-    let help = "write one entry a line, a range as `first-last`, and a remark after `#`";
-    let block = with_netmask(entry, second)
-        .ok_or_else(|| Fault::new(second, "this second address is not a netmask").help(help))?;
-    Ok((stretch(line, entry, second), block))
+impl Operand {
+    pub fn new(source: &Source, text: &str, test: &Condition, notation: Notation) -> Self {
+        Self { span: source.span(text), test: test.clone(), listed: None, notation }
+    }
+
+    /// The test whose values the text lists.
+    pub fn values(&self) -> &Condition {
+        self.listed.as_ref().unwrap_or(&self.test)
+    }
+
+    /// The conjunct that grows when values are added.
+    pub fn conjunct(&self) -> &Condition {
+        if matches!(*self.test, Node::All(_)) { self.values() } else { &self.test }
+    }
 }
 
-/// The network of an IPv4 address and a netmask, if that is what they are.
-pub(crate) fn with_netmask(address: &str, mask: &str) -> Option<Block> {
-    let [address, mask] = [address.parse::<Ipv4Addr>().ok()?, mask.parse().ok()?].map(Ipv4Addr::to_bits);
-    let is_netmask = mask.leading_ones() + mask.trailing_zeros() == 32 && (mask != 0 || address == 0);
-    is_netmask.then(|| Block::masked(Family::V4, address.into(), mask.into()))
+/// How an operand is written, which an edit keeps to.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Notation {
+    /// Values, whose field the format tells by their place or a keyword.
+    Values,
+    /// The two ends of a range.
+    Range,
+    /// An address, and a mask with ones where bits are free.
+    Wildcard,
+    /// An address, and a mask with ones where bits must agree.
+    Netmask,
+    /// A condition that can be read by itself.
+    Condition,
+    /// Likewise, and it names a set, a file or another condition.
+    NamedCondition,
 }

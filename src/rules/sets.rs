@@ -1,13 +1,8 @@
 //! Sets of numbers and addresses.
 
-use std::hash::Hash;
 use std::net::IpAddr;
-use std::sync::Arc;
 
-use rustc_hash::{FxHashMap, FxHashSet};
-
-use super::{Block, Condition, Family};
-use crate::tape::Field;
+use super::{Block, Family};
 
 /// An unsigned integer that sets can hold.
 pub(crate) trait Point: Copy + Ord + Into<u128> + TryFrom<u128> {}
@@ -79,6 +74,22 @@ pub(crate) struct AddressSet {
 }
 
 impl AddressSet {
+    /// The ranges of each family, and then the masks.
+    pub fn blocks(&self) -> impl Iterator<Item = Block> {
+        let v4 = self.v4.0.iter().map(|&(first, last)| Block::Range(Family::V4, first.into(), last.into()));
+        let v6 = self.v6.0.iter().map(|&(first, last)| Block::Range(Family::V6, first, last));
+        let v4_masked = self.v4_masked.iter().map(|m| Block::Masked(Family::V4, m.value.into(), m.mask.into()));
+        let v6_masked = self.v6_masked.iter().map(|m| Block::Masked(Family::V6, m.value, m.mask));
+        v4.chain(v6).chain(v4_masked).chain(v6_masked)
+    }
+
+    pub fn has(&self, family: Family) -> bool {
+        match family {
+            Family::V4 => !self.v4.0.is_empty() || !self.v4_masked.is_empty(),
+            Family::V6 => !self.v6.0.is_empty() || !self.v6_masked.is_empty(),
+        }
+    }
+
     pub fn contains(&self, address: IpAddr) -> bool {
         match address {
             IpAddr::V4(address) => {
@@ -112,61 +123,4 @@ impl FromIterator<Block> for AddressSet {
         v6_masked.dedup();
         Self { v4: v4.into_iter().collect(), v6: v6.into_iter().collect(), v4_masked, v6_masked }
     }
-}
-
-/// Makes tests so that equal sets are stored once, and later passes can tell them by their address.
-#[derive(Default)]
-pub(crate) struct SharedSets {
-    numbers: FxHashSet<Arc<Ranges<u16>>>,
-    addresses: FxHashSet<Arc<AddressSet>>,
-    /// By greatest value, mask and value.
-    masked: FxHashMap<(u16, u16, u16), Arc<Ranges<u16>>>,
-}
-
-impl SharedSets {
-    pub fn number_set(&mut self, ranges: Ranges<u16>) -> Arc<Ranges<u16>> {
-        share(&mut self.numbers, ranges)
-    }
-
-    pub fn address_set(&mut self, blocks: impl IntoIterator<Item = Block>) -> Arc<AddressSet> {
-        share(&mut self.addresses, blocks.into_iter().collect())
-    }
-
-    pub fn numbers(&mut self, field: Field, ranges: impl IntoIterator<Item = (u16, u16)>) -> Condition {
-        Condition::Number(field, self.number_set(ranges.into_iter().collect()))
-    }
-
-    pub fn equals(&mut self, field: Field, value: u16) -> Condition {
-        self.numbers(field, [(value, value)])
-    }
-
-    /// `field & mask == value`.
-    pub fn masked(&mut self, field: Field, mask: u16, value: u16) -> Condition {
-        let max = field.max().unwrap_or_default();
-        let make = || share(&mut self.numbers, Ranges::passing(max, |number| number & mask == value));
-        Condition::Number(field, self.masked.entry((max, mask, value)).or_insert_with(make).clone())
-    }
-
-    pub fn addresses(&mut self, field: Field, blocks: impl IntoIterator<Item = Block>) -> Condition {
-        Condition::Address(field, self.address_set(blocks))
-    }
-
-    pub fn family(&mut self, family: Family) -> Condition {
-        self.addresses(Field::Src, [family.everything()])
-    }
-
-    pub fn present(&mut self, field: Field) -> Condition {
-        match field.max() {
-            Some(max) => self.numbers(field, [(0, max)]),
-            None => self.addresses(field, Family::BOTH.map(Family::everything)),
-        }
-    }
-}
-
-fn share<T: Eq + Hash>(known: &mut FxHashSet<Arc<T>>, set: T) -> Arc<T> {
-    known.get(&set).cloned().unwrap_or_else(|| {
-        let set = Arc::new(set);
-        known.insert(set.clone());
-        set
-    })
 }

@@ -12,7 +12,8 @@ pub(crate) struct Source {
     pub path: PathBuf,
     /// What stands for the file in the names of its rules: its base name, unless another file has that too.
     pub name: String,
-    pub format: Format,
+    /// The name of its format.
+    pub format: &'static str,
     /// The content, decompressed and decoded.
     pub text: String,
     pub saved: Saved,
@@ -20,7 +21,7 @@ pub(crate) struct Source {
 }
 
 impl Source {
-    pub fn new(path: &Path, format: Format, Decoded { text, saved }: Decoded) -> Self {
+    pub fn new(path: &Path, format: &'static str, Decoded { text, saved }: Decoded) -> Self {
         let name = path.file_name().unwrap_or(path.as_os_str()).to_string_lossy().into_owned();
         Self { path: path.to_owned(), name, format, text, saved, line_ends: OnceLock::new() }
     }
@@ -47,30 +48,6 @@ impl Source {
 impl fmt::Debug for Source {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.path.fmt(f)
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
-pub(crate) enum Format {
-    Csmc,
-    #[value(name = "classbench")]
-    ClassBench,
-    List,
-    Cisco,
-    Iptables,
-    Csv,
-}
-
-impl fmt::Display for Format {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::Csmc => "csmc",
-            Self::ClassBench => "classbench",
-            Self::List => "list",
-            Self::Cisco => "cisco",
-            Self::Iptables => "iptables",
-            Self::Csv => "csv",
-        })
     }
 }
 

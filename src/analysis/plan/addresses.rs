@@ -1,9 +1,10 @@
 //! Address lists, where order does not matter: the result is the fewest prefixes that hold the same addresses.
 
 use super::{Join, Plan};
-use crate::analysis::{Job, Subject};
-use crate::import::write::{self, Prefix, Values};
-use crate::rules::{Block, Family, Format};
+use crate::analysis::caveats::Caveats;
+use crate::analysis::job::{Job, Subject};
+use crate::formats::edit;
+use crate::rules::{Block, Family, Notation, Prefix, Values};
 
 impl<'a> Plan<'a> {
     /// `None` unless all the rules come from address lists, and may be changed.
@@ -11,8 +12,7 @@ impl<'a> Plan<'a> {
         let [list] = job.lists else { return None };
         let mut ranges = Vec::new();
         for (at, entry) in list.entries.iter().enumerate() {
-            let operand =
-                entry.operands.first().filter(|_| entry.place.source.format == Format::List && !entry.is_fixed)?;
+            let operand = entry.operands.first().filter(|_| entry.list.is_address_list && entry.is_editable())?;
             // A mask with holes is no set of prefixes that anyone would want, so it stays as it is.
             if let [Block::Range(family, first, last)] = Values::of(&operand.test)?.1.blocks()[..] {
                 ranges.push((at, family, first, last));
@@ -34,9 +34,7 @@ impl<'a> Plan<'a> {
             let inside = |(_, prefix): &(usize, &Prefix)| order(prefix.family, prefix.first) <= order(family, last);
             for (position, prefix) in (start..).zip(&prefixes[start..]).take_while(inside) {
                 members[position].push(at);
-                let written = &list.entries[at].operands[0].span;
-                let is_range = list.entries[at].place.source.text[written.start as usize..written.end as usize]
-                    .contains(['-', '–']);
+                let is_range = list.entries[at].operands[0].notation == Notation::Range;
                 if (prefix.first, prefix.last()) == (first, last) && !is_range {
                     exact[position].get_or_insert(at);
                 }
@@ -44,7 +42,12 @@ impl<'a> Plan<'a> {
         }
 
         let before = list.entries.len();
-        let mut plan = Self { before, after: before - ranges.len() + prefixes.len(), ..Self::default() };
+        let mut plan = Self {
+            before,
+            after: before - ranges.len() + prefixes.len(),
+            caveats: Caveats::of_edits(job),
+            ..Self::default()
+        };
         let (mut hosted, mut is_kept, mut is_joined) =
             (vec![Vec::new(); before], vec![false; before], vec![false; before]);
         for ((prefix, members), exact) in prefixes.into_iter().zip(members).zip(exact) {
@@ -65,7 +68,7 @@ impl<'a> Plan<'a> {
         }
         for &(at, ..) in ranges.iter().filter(|(at, ..)| !is_kept[*at]) {
             let entry = &list.entries[at];
-            plan.edits.extend(write::relisting(entry, &hosted[at]).into_iter().map(|edit| (entry, edit)));
+            plan.edits.extend(edit::relisting(entry, &hosted[at]).into_iter().map(|edit| (&**entry, edit)));
             plan.dropped.extend((!is_joined[at]).then_some(entry));
         }
         Some(plan)

@@ -12,8 +12,9 @@ use crate::analysis::bounds::Bounds;
 use crate::analysis::budget::Bounded;
 use crate::analysis::policy::Line;
 use crate::analysis::space::{Lowering, Operation, Set, Space};
-use crate::import::write::{Edit, Joined, Topic, Values};
-use crate::rules::{Condition, Entry, Operand};
+use crate::formats::edit::Edit;
+use crate::formats::{self, Joined};
+use crate::rules::{Condition, Entry, Node, Operand, Topic, Trust, Values};
 
 /// How many of the next candidates a line is tried with.
 const WINDOW: usize = 8;
@@ -46,7 +47,6 @@ enum Direction {
 /// A line and one of its slots.
 type Candidate = (usize, usize);
 
-#[derive(Default)]
 pub struct Joiner<'a> {
     /// `None` for a line that cannot be joined.
     drafts: FxHashMap<usize, Option<Draft<'a>>>,
@@ -54,6 +54,10 @@ pub struct Joiner<'a> {
 }
 
 impl<'a> Joiner<'a> {
+    pub fn new() -> Self {
+        Self { drafts: FxHashMap::default(), lowering: Lowering::new(Trust::Edits) }
+    }
+
     pub fn members(&self, line: usize) -> Vec<usize> {
         self.draft(line).map_or_else(|| vec![line], |draft| draft.members.clone())
     }
@@ -100,8 +104,8 @@ impl<'a> Joiner<'a> {
     ) -> Bounded<Option<Draft<'a>>> {
         let mut slots = Vec::new();
         for operand in &entry.operands {
-            let Some((joined, test)) = Joined::new(entry, operand) else { continue };
-            slots.push(Slot { operand, joined, set: self.lowering.set(space, test)?, edits: Vec::new() });
+            let Some(joined) = Joined::new(entry, operand) else { continue };
+            slots.push(Slot { operand, joined, set: self.lowering.set(space, operand.conjunct())?, edits: Vec::new() });
         }
         let mut rest = Vec::new();
         for &(list, condition) in ways {
@@ -117,7 +121,7 @@ impl<'a> Joiner<'a> {
     /// The set of `condition` less one conjunct for each of `pending`. Those that are found are taken from it.
     fn without(&mut self, space: &mut Space, condition: &'a Condition, pending: &mut Vec<Set>) -> Bounded<Set> {
         space.budget().spend(1)?;
-        if let (Condition::All(parts), false) = (condition, pending.is_empty()) {
+        if let (Node::All(parts), false) = (&**condition, pending.is_empty()) {
             let sets: Vec<_> =
                 parts.iter().rev().map(|part| self.without(space, part, pending)).collect::<Bounded<_>>()?;
             return space.fold(Operation::And, &sets);
@@ -139,7 +143,8 @@ impl<'a> Joiner<'a> {
                 others.swap_remove(at);
                 others.sort_unstable();
                 let source = &draft.entry.place.source;
-                let order = if slot.joined.is_list_in(source.format) { 0 } else { slot.joined.values.lowest() };
+                let order =
+                    if formats::of(source).lists_any(&slot.joined.values) { 0 } else { slot.joined.values.lowest() };
                 let Line { effect, block, .. } = planner.policy.lines[line];
                 let key = (effect, block, &draft.rest, others, source.path.as_os_str());
                 groups.entry(key).or_default().push((order, line, at));
@@ -184,8 +189,11 @@ impl<'a> Joiner<'a> {
         mut pair: [Candidate; 2],
         direction: Direction,
     ) -> Bounded<Option<Pair<'a>>> {
+        pair.sort_by_key(|&(line, _)| planner.policy.lines[line].steps.first());
+        if planner.obstacle(pair[usize::from(direction == Direction::Up)].0).is_some() {
+            return Ok(None);
+        }
         let (policy, space) = (&*planner.policy, &mut *planner.space);
-        pair.sort_by_key(|&(line, _)| policy.lines[line].steps.first());
         let [Some(early), Some(late)] =
             pair.map(|(line, slot)| self.draft(line).map(|draft| (draft, &draft.slots[slot])))
         else {
@@ -196,7 +204,7 @@ impl<'a> Joiner<'a> {
         let joined = Joined { topic: early.1.joined.topic.clone(), values, parts };
         let ((draft, slot), host, guest) =
             if direction == Direction::Up { (early, pair[0], pair[1]) } else { (late, pair[1], pair[0]) };
-        let edits = joined.spell(draft.entry, slot.operand).filter(|_| !planner.needed.contains(&guest.0));
+        let edits = formats::of(&draft.entry.place.source).widening(draft.entry, slot.operand, &joined);
         let Some(edits) = edits else { return Ok(None) };
 
         let ways = || policy.lines[pair[0].0].steps.iter().zip(&policy.lines[pair[1].0].steps);
@@ -218,7 +226,10 @@ impl<'a> Joiner<'a> {
     }
 
     fn commit(&mut self, planner: &mut Planner<'_, 'a>, Pair { host, guest, slot, steps }: Pair<'a>) {
-        planner.remove(guest);
+        if !planner.remove(guest, &[host.0].into()) {
+            return;
+        }
+        planner.move_packets(host.0.min(guest), host.0.max(guest));
         let policy = &mut *planner.policy;
         for ((&own, &other), set) in policy.lines[host.0].steps.iter().zip(&policy.lines[guest].steps).zip(steps) {
             let bounds: Bounds = [own, other].iter().flat_map(|&step| policy.steps[step].bounds.0.clone()).collect();

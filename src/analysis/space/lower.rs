@@ -1,50 +1,47 @@
 //! Conditions as sets of packets.
 
-use std::marker::PhantomData;
-
 use rustc_hash::FxHashMap;
 
 use super::diagram::{Level, Operation, Set};
 use super::header::LEVELS;
 use super::{DOUBTFUL, Space, Unknown, Variable};
 use crate::analysis::budget::{Bounded, OverBudget};
-use crate::analysis::terms::shared_address;
-use crate::rules::{Condition, TextName, TextTest};
-use crate::tape::{Field, TextField};
+use crate::rules::{Condition, Node, Ranges, TextName, TextTest, Trust};
+use crate::tape::{Field, Fragment, TextField};
 
-/// Remembers the sets of shared conditions by their addresses, which last for `'a`. Not for use in a scope.
-#[derive(Default)]
+/// Remembers the set of each condition. Not for use in a scope.
 pub struct Lowering<'a> {
-    known: FxHashMap<(usize, Option<Field>), Set>,
-    conditions: PhantomData<&'a Condition>,
+    known: FxHashMap<&'a Condition, Set>,
+    trust: Trust,
 }
 
 impl<'a> Lowering<'a> {
+    /// Assumed conditions have their values if they can be given that much `trust`.
+    pub fn new(trust: Trust) -> Self {
+        Self { known: FxHashMap::default(), trust }
+    }
+
     pub fn set(&mut self, space: &mut Space, condition: &'a Condition) -> Bounded<Set> {
-        let field = match condition {
-            Condition::Address(field, _) | Condition::Number(field, _) => Some(*field),
-            _ => None,
-        };
-        let key = shared_address(condition).map(|address| (address, field));
-        if let Some(&set) = key.and_then(|key| self.known.get(&key)) {
+        if let Some(&set) = self.known.get(condition) {
             return Ok(set);
         }
         if space.diagrams.is_crowded() {
             return Err(OverBudget);
         }
-        let set = match condition {
-            Condition::All(parts) => self.fold(space, Operation::And, parts)?,
-            Condition::Any(parts) => self.fold(space, Operation::Or, parts)?,
-            Condition::Not(part) => {
+        let set = match &**condition {
+            Node::All(parts) => self.fold(space, Operation::And, parts)?,
+            Node::Any(parts) => self.fold(space, Operation::Or, parts)?,
+            Node::Not(part) => {
                 let part = self.set(space, part)?;
                 space.diagrams.apply(Operation::Minus, Set::FULL, part)?
             }
-            Condition::Address(field, addresses) => space.diagrams.address(*field, addresses)?,
-            Condition::Number(field, values) => space.diagrams.number(*field, values)?,
-            Condition::Text(field, test) => space.text(field, test)?,
-            Condition::Opaque(opaque) => space.unknown(Unknown { text: &opaque.text, place: &opaque.place })?,
+            Node::Address(field, addresses) => space.diagrams.address(*field, addresses)?,
+            Node::Number(field, values) => space.diagrams.number(*field, values)?,
+            Node::Text(field, test) => space.text(field, test)?,
+            Node::Assumed { value, .. } if condition.unknown(self.trust).is_none() => self.set(space, value)?,
+            Node::Opaque(opaque) | Node::Assumed { opaque, .. } => space.unknown(Unknown::of(opaque))?,
         };
-        self.known.extend(key.map(|key| (key, set)));
+        self.known.insert(condition, set);
         Ok(set)
     }
 
@@ -72,6 +69,14 @@ impl Space {
     pub fn doubt(&mut self) -> Bounded<Set> {
         let level = self.doubtful_level();
         self.variable(level)
+    }
+
+    /// All packets but later fragments.
+    pub fn with_transport(&mut self) -> Bounded<Set> {
+        let later = self
+            .diagrams
+            .number(Field::Fragment, &Ranges::from_iter([(Fragment::Later as u16, Fragment::Later as u16)]))?;
+        self.diagrams.apply(Operation::Minus, Set::FULL, later)
     }
 
     fn text(&mut self, field: &TextName, test: &TextTest) -> Bounded<Set> {

@@ -12,7 +12,7 @@ use rustc_hash::FxHashMap;
 
 pub(super) use self::diagram::{Operation, Set};
 pub(super) use self::lower::Lowering;
-pub(super) use self::unknowns::{Unknown, observers, remembers, unknowns};
+pub(super) use self::unknowns::{Unknown, observers, unknowns};
 
 use self::diagram::{Diagrams, Edge, Level};
 use self::header::{Header, LEVELS};

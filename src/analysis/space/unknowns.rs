@@ -7,64 +7,64 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Space;
 use super::diagram::Level;
-use crate::import::is_managed;
-use crate::rules::text::{is_one_of, words};
-use crate::rules::{Condition, Format, LineKind, Passage, Place, RuleSet};
+use crate::rules::{Condition, Entry, Opaque, Passage, Place, RuleSet, Trust};
 
 /// An opaque condition of one source line.
 #[derive(Clone, Copy)]
 pub struct Unknown<'a> {
     pub text: &'a str,
     pub place: &'a Place,
+    /// The entry that it is written in, if that has been looked for and there is one.
+    pub entry: Option<&'a Entry>,
 }
 
 type Identity = (usize, u32, String);
 
 impl<'a> Unknown<'a> {
+    pub fn of(opaque: &'a Opaque) -> Self {
+        Self { text: &opaque.text, place: &opaque.place, entry: None }
+    }
+
     fn identity(self) -> Identity {
-        (Arc::as_ptr(&self.place.source).addr(), self.place.span.start, self.text.to_owned())
-    }
-
-    fn whole_line(self) -> &'a str {
-        let (text, start) = (&self.place.source.text, self.place.span.start as usize);
-        text[text[..start].rfind('\n').map_or(0, |at| at + 1)..].lines().next().unwrap_or_default().trim()
+        let (source, start) = start_of(self.place);
+        (source, start, self.text.to_owned())
     }
 }
 
-/// Whether an iptables line has a match that remembers the packets that it sees. What it does with one packet then
-/// depends on which others come to it.
-pub fn remembers(line: &Place) -> bool {
-    const MODULES: [&str; 7] = ["recent", "limit", "hashlimit", "connlimit", "quota", "statistic", "nfacct"];
-    let mut pairs = words(line.text()).zip(words(line.text()).skip(1));
-    line.source.format == Format::Iptables
-        && pairs.any(|(option, name)| is_one_of(option, &["-m", "--match"]) && is_one_of(name, &MODULES))
+fn start_of(place: &Place) -> (usize, u32) {
+    (Arc::as_ptr(&place.source).addr(), place.span.start)
 }
 
-/// Each way to reach a line that logs, marks, counts or enters another program's chain, with the unknown of whether
-/// the line acts.
+/// Each way to reach an entry that decides nothing and yet must see the same packets, with the unknown of whether it
+/// acts.
 pub fn observers(rules: &RuleSet) -> impl Iterator<Item = (&Passage, Unknown<'_>)> {
-    let lines = rules.passages.iter().map(|passage| (passage, &rules.lines[passage.line]));
-    let observers = lines.filter(|(_, line)| match &line.kind {
-        LineKind::Continues => true,
-        LineKind::Jump(chain) | LineKind::Goto(chain) if is_managed(chain) => true,
-        _ => remembers(&line.place),
-    });
-    observers.map(|(passage, line)| (passage, Unknown { text: line.place.text(), place: &line.place }))
+    rules.passages.iter().filter(|passage| passage.entry.observes()).map(|passage| {
+        let entry = &*passage.entry;
+        (passage, Unknown { text: entry.effects.as_deref().unwrap_or_default(), place: &entry.place, entry: None })
+    })
 }
 
-/// The opaque conditions of a rule set, in source order. Whether an observer acts counts as one.
-pub fn unknowns(rules: &RuleSet) -> Vec<Unknown<'_>> {
-    let mut found: Vec<_> = observers(rules).map(|(_, unknown)| unknown).collect();
-    let observed = observers(rules).map(|(passage, _)| &passage.condition);
-    let conditions = rules.rules.iter().map(|rule| &rule.condition).chain(observed);
-    Condition::for_each_test(conditions, |test| {
-        if let Condition::Opaque(opaque) = test {
-            found.push(Unknown { text: &opaque.text, place: &opaque.place });
-        }
-    });
+/// What is unknown in a rule set at `trust`, in the order of its rules, which `convert` keeps. Edits must also hold
+/// whether or not an observer acts.
+pub fn unknowns(rules: &RuleSet, trust: Trust) -> Vec<Unknown<'_>> {
+    let observers = || observers(rules).filter(|_| trust == Trust::Edits);
+    let mut found: Vec<_> = observers().map(|(_, unknown)| unknown).collect();
+    let conditions = rules.rules.iter().map(|rule| &rule.condition).chain(observers().map(|(own, _)| &own.condition));
+    Condition::for_each_leaf(conditions, trust, |leaf| found.extend(leaf.unknown(trust).map(Unknown::of)));
     let mut seen = FxHashSet::default();
-    found.retain(|unknown| seen.insert(unknown.identity()));
-    found.sort_by_key(|unknown| (&unknown.place.source.path, unknown.place.span.start));
+    found.retain(|unknown| seen.insert((start_of(unknown.place), unknown.text)));
+    if !found.is_empty() {
+        let mut entries: Vec<_> = rules.lists.iter().flat_map(|list| &list.entries).collect();
+        entries.sort_by_key(|entry| start_of(&entry.place));
+        for unknown in &mut found {
+            let (source, start) = start_of(unknown.place);
+            let before = &entries[..entries.partition_point(|entry| start_of(&entry.place) <= (source, start))];
+            unknown.entry = before
+                .last()
+                .copied()
+                .filter(|entry| start_of(&entry.place).0 == source && start < entry.place.span.end);
+        }
+    }
     found
 }
 
@@ -96,7 +96,8 @@ impl Space {
     /// Lines that are the same go first, so that removing one line does not shift the pairs after it.
     pub fn pair<'a>(&mut self, mut old: Vec<Unknown<'a>>, mut new: Vec<Unknown<'a>>) {
         for by_line in [true, false] {
-            let key = |unknown: Unknown<'a>| (unknown.text, by_line.then(|| unknown.whole_line()));
+            let key =
+                |unknown: Unknown<'a>| (unknown.text, unknown.entry.filter(|_| by_line).map(|entry| entry.digest));
             let mut waiting: FxHashMap<_, VecDeque<_>> = FxHashMap::default();
             for &unknown in &old {
                 waiting.entry(key(unknown)).or_default().push_back(unknown.identity());

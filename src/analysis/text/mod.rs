@@ -19,7 +19,7 @@ use self::domain::{Domain, domain};
 use self::parses::Parser;
 use super::Packet;
 use super::budget::{Bounded, Budget};
-use crate::import::write::alternatives;
+use crate::rules::alternation::alternatives;
 use crate::rules::{PatternKind, TextName, TextTest};
 
 /// A test of one field: whether some value of the field is in a language.

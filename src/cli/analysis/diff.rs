@@ -7,13 +7,13 @@ use anyhow::Result;
 use clap::Args;
 
 use super::{Effort, print, write_json};
-use crate::analysis::{self, Reads};
+use crate::analysis::{self, Caveats, Reads};
 use crate::cli::output::OutputFile;
-use crate::cli::rules::RuleOptions;
+use crate::cli::rules::{RuleOptions, take_one};
 use crate::cli::{Status, warn};
-use crate::import::{self, Loaded, Options, Purpose};
+use crate::formats::{self, Loaded, Options};
 use crate::report::{Differences, count};
-use crate::rules::{Diagnostics, RuleSet};
+use crate::rules::{RuleSet, Trust};
 
 /// Prove that two rule sets decide every packet alike, or list how they differ
 ///
@@ -76,7 +76,7 @@ impl Diff {
                 "the witness capture lacks {examples}: a replay cannot show the opaque condition or `ct.state`"
             ));
         }
-        let differences = Differences::new(&comparison, &reads, &packets);
+        let differences = Differences::new(&comparison, &reads, &packets, Caveats::of_comparison([&old, &new]));
         print(|out| if self.json { write_json(out, &differences) } else { differences.write_text(out, self.all) })?;
         Ok(match comparison.differences.len() {
             0 if comparison.is_equivalent() => Status::Success,
@@ -85,15 +85,14 @@ impl Diff {
         })
     }
 
-    /// `--acl` and `--chain` are for the side that has lists, if only one has.
+    /// `--select` is for the side that has lists, if only one has.
     fn load(&self, path: &Path) -> Result<(RuleSet, Loaded)> {
-        let options = self.options.with_purpose(Purpose::Comparison);
-        options.load_one(&[path]).or_else(|error| {
-            let options = options.options();
-            let plain = options.list.is_some().then(|| import::load(&[path], &Options { list: None, ..options }));
-            let mut loaded = plain.transpose()?.filter(|loaded| loaded.sets[0].name.is_none()).ok_or(error)?;
-            Diagnostics::shown(&loaded.warnings).for_each(warn);
-            Ok((loaded.take_one()?, loaded))
-        })
+        let options = self.options.options();
+        let loaded = formats::load(&[path], &options).or_else(|error| {
+            let is_named = options.select.is_some() || !options.filters.is_empty();
+            let plain = is_named.then(|| formats::load(&[path], &Options { select: None, filters: vec![], ..options }));
+            plain.transpose()?.filter(|loaded| loaded.sets[0].name.is_none()).ok_or(error)
+        });
+        take_one(loaded?, Trust::Comparisons)
     }
 }

@@ -82,7 +82,7 @@ fn table(list: &RuleSet) -> Result<Vec<u8>> {
 fn has_rules_of(list: &RuleSet, summary: &Summary) -> bool {
     let mut pairs = list.entries.iter().zip(&summary.rules);
     list.entries.len() == summary.rules.len()
-        && pairs.all(|(entry, rule)| *entry.name == *rule.rule && entry.action == rule.action)
+        && pairs.all(|(entry, rule)| *entry.name() == *rule.rule && entry.action == rule.action)
 }
 
 fn warn_of_gaps(list: &RuleSet, summary: &Summary) {

@@ -1,6 +1,5 @@
 //! The commands that answer questions about rule sets.
 
-mod configuration;
 mod diff;
 mod explain;
 mod hits;

@@ -5,13 +5,14 @@ use std::path::PathBuf;
 use anyhow::Result;
 use clap::Args;
 
-use super::configuration::Configuration;
 use super::hits::Traffic;
 use super::{Effort, print, write_json};
+use crate::analysis::{self, Job};
 use crate::cli::output::OutputFile;
-use crate::cli::rules::RuleOptions;
+use crate::cli::rules::{RuleOptions, opaque_summary};
 use crate::cli::{Status, warn};
-use crate::{analysis, import, report};
+use crate::report;
+use crate::rules::{Diagnostic, Trust};
 
 /// Find the rules that never apply, change nothing, or can be joined
 #[derive(Args)]
@@ -35,7 +36,7 @@ pub(in crate::cli) struct Report {
     #[arg(long)]
     all: bool,
 
-    /// Exit with 1 if a rule is unmatchable, duplicate, shadowed, covered or redundant; else with 3 if one was not analysed
+    /// Exit with 1 if a rule is unmatchable, duplicate, shadowed, covered or redundant; else with 3 if one was not analysed, or none could be judged
     #[arg(long)]
     check: bool,
 
@@ -51,16 +52,13 @@ pub(in crate::cli) struct Report {
 
 impl Report {
     pub(super) fn run(self) -> Result<Status> {
-        let configuration = Configuration::load(&self.rules, &self.options)?;
-        let inputs = configuration.loaded.files.iter().chain(self.traffic.files());
+        let loaded = self.options.load_for_edits(&self.rules)?;
+        let inputs = loaded.files.iter().chain(self.traffic.files());
         let html = self.html.as_ref().map(|path| OutputFile::create(path, inputs)).transpose()?;
-        let lists = configuration.chosen();
-        // Hits are counted on the rules as `run` reads them.
-        let replayed = self.traffic.files().next().map(|_| import::load(&self.rules, &self.options.options()));
-        let replayed = replayed.transpose()?.map(|loaded| loaded.sets).unwrap_or_default();
-        let hits = self.traffic.hits(&replayed)?;
+        let lists = &loaded.sets[..loaded.chosen];
+        let hits = self.traffic.hits(lists)?;
         let (review, sharing) = self.effort.spend(|budget, progress| {
-            let review = analysis::review(&configuration.job(budget, progress));
+            let review = analysis::review(&Job::new(&loaded, budget, progress));
             let shared = lists.iter().enumerate().map(|(done, list)| {
                 progress.0("proving sub-rules equivalent", done, lists.len());
                 analysis::shared(list)
@@ -70,7 +68,9 @@ impl Report {
             (review, shared.collect::<Vec<_>>())
         });
         let files = self.rules.iter().map(|path| path.display().to_string()).collect();
-        let report = report::compose(files, lists, &review?, &sharing, hits);
+        let warnings =
+            loaded.warnings.iter().map(Diagnostic::brief).chain(opaque_summary(lists, Trust::Edits)).collect();
+        let report = report::compose(files, lists, warnings, review?, &sharing, hits);
         if let Some(mut file) = html {
             report.write_html(&mut file)?;
             file.finish()?;
@@ -82,7 +82,7 @@ impl Report {
         })?;
         Ok(match self.check {
             true if report.has_flaws() => Status::Found,
-            true if !report.not_analysed.is_empty() => Status::Undecided,
+            true if report.is_undecided() => Status::Undecided,
             _ => Status::Success,
         })
     }

@@ -10,7 +10,7 @@ use clap::value_parser;
 use crate::cli::output::{OutputFile, Stdout};
 use crate::escape;
 use crate::grammar::{self, Budget, END, Ending, Fault, Input, NonTerminal, Output, SimpleForm, Written};
-use crate::rules::{Diagnostic, Diagnostics, Format, Source, near_miss, text};
+use crate::rules::{Diagnostic, Diagnostics, Source, near_miss, text};
 
 #[derive(clap::Args)]
 pub(super) struct FileOptions {
@@ -32,7 +32,7 @@ pub(super) struct GrammarFile {
 impl FileOptions {
     pub fn load(&self) -> Result<GrammarFile> {
         let decoded = text::read(&self.file).with_context(|| format!("{}: cannot read", self.file.display()))?;
-        let source = Arc::new(Source::new(&self.file, Format::Csmc, decoded));
+        let source = Arc::new(Source::new(&self.file, "grammar", decoded));
         let (written, end) = grammar::read(&source.text).map_err(|faults| underline(&source, &faults))?;
         if let Some(brace) = source.text.get(end..=end) {
             return Err(Diagnostic::at(&source.place(brace), "this `}` closes nothing").into());

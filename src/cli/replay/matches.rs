@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use crate::analysis::{self, Packet};
 use crate::escape;
-use crate::rules::{Condition, Entry, Outcome, Pattern, RuleSet, TextName, TextTest};
+use crate::rules::{Condition, Entry, Node, Outcome, Pattern, RuleSet, TextName, TextTest};
 use crate::table::Table;
 use crate::tape::Tape;
 
@@ -27,7 +27,7 @@ impl<'a> MatchLog<'a> {
         for rule in &rules.rules {
             let Outcome::Entry(id) = rule.outcome else { continue };
             Condition::for_each_test([&rule.condition], |test| {
-                if let Condition::Text(_, TextTest::Matches(patterns)) = test {
+                if let Node::Text(_, TextTest::Matches(patterns)) = &**test {
                     has_file[id.0 as usize] |= patterns.iter().any(|pattern| is_elsewhere(pattern, rules.entry(id)));
                 }
             });
@@ -51,7 +51,7 @@ impl<'a> MatchLog<'a> {
     fn log(&self, packet: u64, entry: &Entry, tape: &Tape) {
         let Ok(explanation) = analysis::explain(self.rules, &Packet::from_tape(tape, &self.fields)) else { return };
         for Pattern { place, .. } in explanation.patterns.into_iter().filter(|pattern| is_elsewhere(pattern, entry)) {
-            let line = format!("packet {packet}: rule `{}` matched {}  {}", entry.name, place.label(), place.text());
+            let line = format!("packet {packet}: rule `{}` matched {}  {}", entry.name(), place.label(), place.text());
             tracing::info!("{}", escape::terminal(&line));
         }
     }

@@ -9,8 +9,9 @@ use clap::Args;
 use super::RuleOptions;
 use crate::cli::Status;
 use crate::cli::output::OutputFile;
-use crate::import;
-use crate::rules::{Format, RuleSet, print};
+use crate::formats::native::{Native, print};
+use crate::formats::{self, Format};
+use crate::rules::RuleSet;
 
 #[derive(Args)]
 #[command(after_help = "Example:\n  csmc convert router.cfg --acl edge-in -o edge.rules")]
@@ -42,8 +43,8 @@ impl Convert {
 
 /// Reads the text back, since a foreign format can hold an action that the language cannot.
 fn check(set: &RuleSet, text: &str, path: &Path) -> Result<()> {
-    let options = import::Options { format: Some(Format::Csmc), ..Default::default() };
-    let written = import::load_bytes(&[(path, text)], &options).and_then(|mut loaded| loaded.take_one());
+    let options = formats::Options { format: Some(Native.name()), ..Default::default() };
+    let written = formats::load_bytes(&[(path, text)], &options).and_then(|mut loaded| loaded.take_one());
     let written = written.context("these rules cannot be written in the native language")?;
     for (old, new) in set.rules.iter().zip(&written.rules) {
         let action = set.action(&old.outcome);

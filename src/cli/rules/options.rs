@@ -5,11 +5,12 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use clap::Args;
+use clap::builder::PossibleValuesParser;
 use tracing::Level;
 
 use crate::cli::warn;
-use crate::import::{self, Loaded, Purpose};
-use crate::rules::{Condition, Diagnostics, Family, Format, RuleSet};
+use crate::formats::{self, Loaded};
+use crate::rules::{Condition, Diagnostic, Diagnostics, Family, Forbidden, RuleSet, Trust};
 
 /// How many lines the summary gives for each kind of opaque condition.
 const LINES_SHOWN: usize = 50;
@@ -18,8 +19,12 @@ const LINES_SHOWN: usize = 50;
 #[command(next_help_heading = "Reading rules")]
 pub(in crate::cli) struct RuleOptions {
     /// Read the rules as this format, whatever they look like
-    #[arg(long, value_enum, ignore_case = true)]
-    format: Option<Format>,
+    #[arg(long, ignore_case = true, value_parser = PossibleValuesParser::new(formats::ALL.iter().map(|own| own.name())))]
+    format: Option<String>,
+
+    /// The list to use, in any format; or a binding, such as `Gi0/1 in`, for all the lists that apply there
+    #[arg(long, value_name = "NAME", conflicts_with_all = ["acl", "chain"])]
+    select: Option<String>,
 
     /// The Cisco access list to use
     #[arg(long, value_name = "NAME", conflicts_with = "chain")]
@@ -28,6 +33,10 @@ pub(in crate::cli) struct RuleOptions {
     /// The iptables chain to use
     #[arg(long, value_name = "NAME")]
     chain: Option<String>,
+
+    /// Vouch that this list is only a first-match filter, whatever else mentions it; may be repeated
+    #[arg(long, value_name = "NAME")]
+    as_filter: Vec<String>,
 
     /// The address family of an ACL or chain whose text does not tell
     #[arg(long, value_enum, ignore_case = true)]
@@ -42,59 +51,58 @@ pub(in crate::cli) struct RuleOptions {
     skip_unsupported: bool,
 
     #[arg(skip)]
-    purpose: Purpose,
-
-    #[arg(skip)]
-    pipes: import::Pipes,
+    pipes: formats::Pipes,
 }
 
 impl RuleOptions {
-    pub fn with_purpose(&self, purpose: Purpose) -> Self {
-        Self { purpose, ..self.clone() }
-    }
-
-    pub fn options(&self) -> import::Options {
-        import::Options {
-            format: self.format,
-            list: self.acl.clone().or(self.chain.clone()),
+    pub fn options(&self) -> formats::Options {
+        formats::Options {
+            format: self.format.as_deref().and_then(formats::named).map(|format| format.name()),
+            select: self.select.clone().or(self.acl.clone()).or(self.chain.clone()),
+            filters: self.as_filter.clone(),
             family: self.family,
             ipsets: self.ipset.clone(),
             skip_unsupported: self.skip_unsupported,
-            purpose: self.purpose,
             pipes: self.pipes.clone(),
         }
     }
 
-    /// Loads every ACL or chain, or the chosen one, and prints the warnings.
-    pub fn load_all(&self, paths: &[impl AsRef<Path>]) -> Result<Loaded> {
-        let loaded = import::load(paths, &self.options())?;
-        self.tell(&loaded, &loaded.sets);
-        Ok(loaded)
+    /// Loads every list or the chosen one, with those that lead to the same entries, and prints the warnings.
+    pub fn load_for_edits(&self, paths: &[impl AsRef<Path>]) -> Result<Loaded> {
+        let loaded = formats::load(paths, &self.options())?;
+        let lists = loaded.sets.iter().flat_map(|set| &set.lists).filter(|list| !list.is_chain);
+        let restraints = lists.flat_map(|list| &list.restraints).filter(|own| own.forbids == Forbidden::Edits);
+        let alone = restraints.map(|own| Diagnostic {
+            message: format!("{}, so report and merge leave the list alone", own.reason.message),
+            ..own.reason.clone()
+        });
+        tell(&Vec::from_iter(loaded.warnings.iter().cloned().chain(alone)), &loaded.sets, Trust::Edits);
+        Ok(loaded.with_callers()?)
     }
 
-    /// Loads one rule set, and prints the warnings. The rest of what was loaded comes with it.
+    /// Loads one rule set to replay, and prints the warnings. The rest of what was loaded comes with it.
     pub fn load_one(&self, paths: &[impl AsRef<Path>]) -> Result<(RuleSet, Loaded)> {
-        let mut loaded = import::load(paths, &self.options())?;
-        let set = loaded.take_one()?;
-        self.tell(&loaded, std::slice::from_ref(&set));
-        Ok((set, loaded))
-    }
-
-    fn tell(&self, loaded: &Loaded, sets: &[RuleSet]) {
-        let taken =
-            if self.purpose == Purpose::Replay { "a run takes them as false" } else { "proofs take them as unknown" };
-        let opaque = opaque_lines(sets).map(|rows| format!("these conditions are opaque: {taken}{rows}"));
-        Diagnostics::shown(&loaded.warnings).chain(opaque).for_each(warn);
+        take_one(formats::load(paths, &self.options())?, Trust::Replays)
     }
 }
 
-/// The lines of the opaque conditions, by kind.
-fn opaque_lines(sets: &[RuleSet]) -> Option<String> {
-    let mut kinds: BTreeMap<_, BTreeSet<_>> = BTreeMap::new();
-    let in_rules = sets.iter().flat_map(|set| &set.rules).map(|rule| &rule.condition);
-    let in_lines = sets.iter().flat_map(|set| &set.lines).map(|line| &line.condition);
-    Condition::for_each_test(in_rules.chain(in_lines), |test| {
-        if let Condition::Opaque(opaque) = test {
+/// The only rule set of `loaded`, and the rest. It prints the warnings for a use that needs `trust`.
+pub(in crate::cli) fn take_one(mut loaded: Loaded, trust: Trust) -> Result<(RuleSet, Loaded)> {
+    let set = loaded.take_one()?;
+    tell(&loaded.warnings, std::slice::from_ref(&set), trust);
+    Ok((set, loaded))
+}
+
+fn tell(warnings: &[Diagnostic], sets: &[RuleSet], trust: Trust) {
+    Diagnostics::shown(warnings).chain(opaque_summary(sets, trust)).for_each(warn);
+}
+
+/// The lines of the opaque conditions, by kind. What only edits take as unknown is told among their caveats.
+pub(in crate::cli) fn opaque_summary(sets: &[RuleSet], trust: Trust) -> Option<String> {
+    let (mut kinds, trust) = (BTreeMap::<_, BTreeSet<_>>::new(), trust.min(Trust::Comparisons));
+    let entries = sets.iter().flat_map(|set| &set.lists).flat_map(|list| &list.entries);
+    Condition::for_each_leaf(entries.map(|entry| &entry.condition), trust, |leaf| {
+        if let Some(opaque) = leaf.unknown(trust) {
             kinds.entry((&opaque.kind, &opaque.place.source.name)).or_default().insert(opaque.place.line);
         }
     });
@@ -105,5 +113,6 @@ fn opaque_lines(sets: &[RuleSet]) -> Option<String> {
         format!("\n  {kind} ({}): {file}:{}{more}", lines.len(), numbers.join(", "))
     };
     let rows: String = kinds.iter().map(row).collect();
-    (!rows.is_empty()).then_some(rows)
+    let taken = if trust == Trust::Replays { "a run takes them as false" } else { "proofs take them as unknown" };
+    (!rows.is_empty()).then(|| format!("these conditions are opaque: {taken}{rows}"))
 }

@@ -11,7 +11,7 @@ use self::text::TextRules;
 use super::program::{Guard, GuardId, Guards, Program, Rule};
 use super::{Error, Options};
 use crate::grammar::{Grammar, NonTerminal, Output, Production, Symbol};
-use crate::rules::{Condition, RuleGrammar, RuleSet, TextName, TextTest};
+use crate::rules::{Condition, Node, RuleGrammar, RuleSet, TextName, TextTest};
 use crate::table::MAX_RULES;
 use crate::table::fields::{MAX_NAME, MAX_TEXT_FIELDS};
 use crate::tape::{Field, Slot};
@@ -32,7 +32,7 @@ pub(super) struct Lowering {
     text: TextRules,
     slots: FxHashMap<TextName, Slot>,
     /// What each shared part of a condition became.
-    formulas: FxHashMap<(usize, bool), GuardId>,
+    formulas: FxHashMap<Condition, GuardId>,
     sets: FxHashMap<(usize, Field), GuardId>,
     tests: FxHashMap<(usize, Slot), GuardId>,
     grammars: FxHashMap<usize, NonTerminal>,
@@ -72,7 +72,7 @@ impl Lowering {
             let mut outputs = Vec::new();
             if !self.output_numbers.is_empty() {
                 for test in super::sharing::tests(&rule.condition) {
-                    if matches!(test, Condition::Text(_, TextTest::Parses(grammar)) if !grammar.outputs.is_empty()) {
+                    if matches!(&**test, Node::Text(_, TextTest::Parses(grammar)) if !grammar.outputs.is_empty()) {
                         outputs.push(self.condition(test)?);
                     }
                 }
@@ -91,28 +91,28 @@ impl Lowering {
     }
 
     pub fn condition(&mut self, condition: &Condition) -> Result<GuardId, Error> {
-        Ok(match condition {
-            Condition::All(parts) | Condition::Any(parts) => {
-                let is_all = matches!(condition, Condition::All(_));
-                let key = (address(parts), is_all);
-                if let Some(&guard) = self.formulas.get(&key) {
+        Ok(match &**condition {
+            Node::All(parts) | Node::Any(parts) => {
+                let is_all = matches!(**condition, Node::All(_));
+                if let Some(&guard) = self.formulas.get(condition) {
                     return Ok(guard);
                 }
                 let guards: Vec<_> = parts.iter().map(|part| self.condition(part)).collect::<Result<_, _>>()?;
                 let guard = if is_all { self.program.guards.all(guards) } else { self.program.guards.any(guards) };
-                self.formulas.insert(key, guard);
+                self.formulas.insert(condition.clone(), guard);
                 guard
             }
-            Condition::Not(inner) => {
+            Node::Not(inner) => {
                 let inner = self.condition(inner)?;
                 self.program.guards.not(inner)
             }
-            Condition::Address(field, set) => self.set(*field, address(set), |grammar| header::addresses(grammar, set)),
-            Condition::Number(field, set) => {
+            Node::Address(field, set) => self.set(*field, address(set), |grammar| header::addresses(grammar, set)),
+            Node::Number(field, set) => {
                 self.set(*field, address(set), |grammar| vec![header::numbers(grammar, set.as_slice())])
             }
-            Condition::Text(name, test) => self.text(name, test)?,
-            Condition::Opaque(_) => self.program.guards.intern(Guard::Opaque),
+            Node::Text(name, test) => self.text(name, test)?,
+            Node::Assumed { value, .. } => self.condition(value)?,
+            Node::Opaque(_) => self.program.guards.intern(Guard::Opaque),
         })
     }
 

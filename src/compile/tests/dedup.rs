@@ -74,7 +74,7 @@ fn the_sample_policy_has_three_pairs_that_only_the_proof_merges() {
     assert!(with.table_bytes < without.table_bytes);
 
     let classes = shared_sub_rules(&rules).unwrap().classes;
-    let names = |class: &Vec<(usize, _)>| Vec::from_iter(class.iter().map(|&(rule, _)| &rules.entries[rule].name[..]));
+    let names = |class: &Vec<(usize, _)>| Vec::from_iter(class.iter().map(|&(rule, _)| rules.entries[rule].name()));
     for pair in [["api", "api-beta"], ["crawler", "blog-bots"], ["shop", "blog"]] {
         assert!(classes.iter().any(|class| names(class) == pair), "{pair:?}");
     }

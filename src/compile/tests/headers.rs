@@ -7,7 +7,7 @@ use fastrand::Rng;
 use super::{Record, classify, parse};
 use crate::compile::{Goal, Options, compile};
 use crate::machine::plain::{self, Halt};
-use crate::rules::Condition;
+use crate::rules::{Condition, Node};
 use crate::table::Table;
 use crate::table::index::Step;
 use crate::table::index::expand::{self, Plain};
@@ -35,13 +35,14 @@ fn list(rng: &mut Rng, count: usize) -> (Vec<IpAddr>, String) {
 
 /// The meaning of a condition on header fields, as directly as it can be written.
 fn holds(condition: &Condition, key: &Key) -> bool {
-    match condition {
-        Condition::All(parts) => parts.iter().all(|part| holds(part, key)),
-        Condition::Any(parts) => parts.iter().any(|part| holds(part, key)),
-        Condition::Not(part) => !holds(part, key),
-        Condition::Address(field, set) => key.address(*field).is_some_and(|address| set.contains(address)),
-        Condition::Number(field, set) => key.number(*field).is_some_and(|number| set.contains(number)),
-        Condition::Text(..) | Condition::Opaque(_) => false,
+    match &**condition {
+        Node::All(parts) => parts.iter().all(|part| holds(part, key)),
+        Node::Any(parts) => parts.iter().any(|part| holds(part, key)),
+        Node::Not(part) => !holds(part, key),
+        Node::Address(field, set) => key.address(*field).is_some_and(|address| set.contains(address)),
+        Node::Number(field, set) => key.number(*field).is_some_and(|number| set.contains(number)),
+        Node::Assumed { value, .. } => holds(value, key),
+        Node::Text(..) | Node::Opaque(_) => false,
     }
 }
 

@@ -1,0 +1,167 @@
+//! Finds the blocks of the filter table in a dump or a list of commands.
+
+use super::arguments::{self, Argument, option_name};
+use super::table::{BUILT_IN, COMMANDS_READ, Command, Table};
+use crate::formats::context::Context;
+use crate::formats::lines::without_pager;
+use crate::rules::text::{self, is_one_of, look_up, same};
+use crate::rules::{Family, Fault};
+
+const TABLES: [&str; 5] = ["filter", "nat", "mangle", "raw", "security"];
+
+/// The family of `word`, if it names `iptables`, `ip6tables` or one of their kin.
+fn program(word: &str) -> Option<Family> {
+    let name = word.rsplit('/').next()?.split('-').next()?;
+    look_up(&[("iptables", Family::V4), ("ip6tables", Family::V6)], name)
+}
+
+/// Whether only iptables text would hold `line`.
+pub(super) fn is_marker(line: &str) -> bool {
+    let mut words = text::words(without_pager(line)).skip_while(|word| is_counter(word) || *word == "sudo");
+    match (words.next(), words.next()) {
+        (Some(first), None) => first.strip_prefix('*').is_some_and(|table| is_one_of(table, &TABLES)),
+        (Some(first), Some(second)) if program(first).is_some() => option_name(second).is_some(),
+        (Some(first), Some(_)) => {
+            option_name(first).is_some_and(|option| is_one_of(&option, &["-A", "-I", "-N", "-P", "--append"]))
+                || first.strip_prefix(':').is_some_and(|name| BUILT_IN.contains(&name))
+        }
+        _ => false,
+    }
+}
+
+/// Whether `words` are a prompt with some other command, as in `[root@gate ~]# cat rules`, or `sudo` asking.
+fn is_chatter(words: &[&str]) -> bool {
+    let changes_rules = |word: &&str| ["-A", "-I", "-D", "-R", "-P", "-F", "-N", "--append", "--insert"].contains(word);
+    match words {
+        _ if words.iter().skip_while(|word| program(word).is_none()).any(changes_rules) => false,
+        [first, ..] if first.ends_with(['#', '$']) || *first == "[sudo]" => true,
+        [first, second, ..] => first.starts_with('[') && (second.ends_with("]#") || second.ends_with("]$")),
+        _ => false,
+    }
+}
+
+fn is_counter(word: &str) -> bool {
+    word.starts_with('[') && word.ends_with(']') && word.contains(':')
+}
+
+struct Dump<'a> {
+    tables: Vec<Table<'a>>,
+    /// The program that the last heading or prompt named.
+    program: Option<Family>,
+    is_filter: bool,
+    /// The `*filter` line that still lacks its `COMMIT`.
+    open: Option<&'a str>,
+    /// Another table has had its `COMMIT`, and nothing has said since what table the lines are for.
+    is_between_tables: bool,
+}
+
+/// The filter tables in `text`: one for each `*filter` block, or for each family of plain commands.
+pub(super) fn read<'a>(text: &'a str, context: &mut Context) -> Vec<Table<'a>> {
+    let mut dump = Dump { tables: vec![], program: None, is_filter: true, open: None, is_between_tables: false };
+    for line in text::lines(text).map(without_pager).filter(|line| !line.is_empty()) {
+        context.check(dump.line(line));
+    }
+    if let Some(open) = dump.open {
+        context.warn(Fault::new(open, "this table has no `COMMIT`: the file may be cut short"));
+    }
+    dump.tables
+}
+
+impl<'a> Dump<'a> {
+    fn line(&mut self, line: &'a str) -> Result<(), Fault<'a>> {
+        if line.starts_with('#') {
+            let mut words = text::words(line).skip_while(|word| ["#", "Generated", "by", "sudo"].contains(word));
+            self.program = words
+                .next()
+                .and_then(program)
+                .filter(|_| line.contains("-save") || line.contains(" -S"))
+                .or(self.program);
+            return Ok(());
+        }
+        if let Some(name) = line.strip_prefix('*') {
+            (self.is_filter, self.is_between_tables) = (same(name, "filter"), false);
+            if self.is_filter {
+                self.tables.push(Table::new(self.program, Some(line)));
+                self.open = Some(line);
+            }
+            return if is_one_of(name, &TABLES) {
+                Ok(())
+            } else {
+                Err(Fault::new(name, "unknown table").suggest(TABLES))
+            };
+        }
+        if same(line, "COMMIT") {
+            (self.open, self.is_between_tables) = (None, !self.is_filter);
+            return Ok(());
+        }
+        let words = arguments::words(line)?;
+        let start = words
+            .iter()
+            .position(|word| word.starts_with(':') || option_name(word).is_some() || program(word).is_some());
+        let is_prompt = |before: &[&str]| {
+            before
+                .iter()
+                .rfind(|word| **word != "sudo")
+                .is_none_or(|last| is_counter(last) || last.ends_with(['#', '$', '%', '>']))
+        };
+        let Some(mut words) = start.filter(|&start| is_prompt(&words[..start])).map(|start| &words[start..]) else {
+            if self.open.is_none() && is_chatter(&words) {
+                return Ok(());
+            }
+            return Err(Fault::new(line, "this is not a line of `iptables-save` or `iptables -S`"));
+        };
+        if let Some(family) = program(words[0]) {
+            (self.program, words) = (Some(family), &words[1..]);
+            (self.is_filter, self.is_between_tables) = (true, false);
+        }
+        if self.is_between_tables {
+            return Err(Fault::new(line, "this line is in no table").help("put it between `*filter` and `COMMIT`"));
+        }
+        let ends_command = |word: &str| word.ends_with(';') || word == "&&" || word == "||";
+        let mut later = words.iter().skip_while(|word| !ends_command(word));
+        if let Some(second) = later.find(|word| program(word).is_some()) {
+            return Err(Fault::new(second, "a second command starts here").help("put each on a line of its own"));
+        }
+        if let [first, rest @ ..] = words
+            && let Some(name) = first.strip_prefix(':')
+        {
+            return match rest.first() {
+                _ if !self.is_filter => Ok(()),
+                None | Some(&"-") => {
+                    self.table().declare(name);
+                    Ok(())
+                }
+                Some(policy) => self.table().set_policy(name, policy),
+            };
+        }
+        self.command(line, arguments::arguments(line, words)?)
+    }
+
+    fn command(&mut self, line: &'a str, mut arguments: Vec<Argument<'a>>) -> Result<(), Fault<'a>> {
+        let table = arguments.iter().position(|argument| argument.is(&["-t", "--table"]));
+        let table = table.map(|at| arguments.remove(at).value()).transpose()?;
+        if let Some(name) = table.filter(|name| !is_one_of(name, &TABLES)) {
+            return Err(Fault::new(name, "unknown table").suggest(TABLES));
+        }
+        let command = Command::take(&mut arguments);
+        if command.as_ref().is_some_and(|command| command.letter == 'S') {
+            self.is_filter = table.is_none_or(|table| same(table, "filter"));
+        }
+        arguments.retain(|argument| !argument.is(&["-w", "--wait", "-c", "--set-counters", "--counters", "-v", "-n"]));
+        match command {
+            _ if !table.map_or(self.is_filter, |table| same(table, "filter")) => Ok(()),
+            Some(command) => self.table().command(line, &command, arguments),
+            None if arguments.is_empty() => Ok(()),
+            None => Err(Fault::new(line, "this line has no command").help(COMMANDS_READ)),
+        }
+    }
+
+    fn table(&mut self) -> &mut Table<'a> {
+        let known = self.tables.iter().rposition(|table| table.program == self.program || self.open.is_some());
+        let position = known.unwrap_or(self.tables.len());
+        if known.is_none() {
+            self.tables.push(Table::new(self.program, None));
+        }
+        &mut self.tables[position]
+    }
+}

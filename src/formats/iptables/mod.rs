@@ -1,0 +1,78 @@
+//! The filter table of `iptables-save`, `ip6tables-save` and `iptables -S`.
+//!
+//! `dump` carries out the file's commands on a `table`, and `chains` then reads each `line` of it.
+
+mod arguments;
+mod chains;
+mod dump;
+mod ipset;
+mod line;
+mod matches;
+mod modules;
+mod owners;
+mod protocols;
+mod table;
+mod write;
+
+use std::sync::Arc;
+
+use self::ipset::IpSets;
+use self::table::Table;
+use super::context::{Context, Reading};
+use super::edit::Edit;
+use super::files::about;
+use super::format::{Format, Joined, Opening};
+use crate::rules::{Entry, Family, Operand, Source, Values};
+
+pub(super) struct Iptables;
+
+impl Format for Iptables {
+    fn name(&self) -> &'static str {
+        "iptables"
+    }
+
+    fn marks(&self, line: &str, _: &Opening) -> bool {
+        dump::is_marker(line)
+    }
+
+    fn read(&self, sources: &[Arc<Source>], reading: &mut Reading) {
+        let mut ipsets = IpSets::read(reading);
+        sources.iter().for_each(|source| ipsets.note_changes(&source.text));
+        sources.iter().for_each(|source| read(&mut ipsets, &mut reading.context(source)));
+    }
+
+    fn widening(&self, entry: &Entry, operand: &Operand, joined: &Joined) -> Option<Vec<Edit>> {
+        write::widening(entry, operand, &joined.values)
+    }
+
+    fn lists_any(&self, values: &Values) -> bool {
+        matches!(values, Values::Numbers(_))
+    }
+}
+
+fn read(ipsets: &mut IpSets, context: &mut Context) {
+    let source = context.source;
+    let mut tables: Vec<(Family, Table)> = Vec::new();
+    for block in dump::read(&source.text, context).into_iter().filter(|table| !table.chains.is_empty()) {
+        let family = block.family(context.options.family);
+        match tables.iter_mut().find(|(known, _)| *known == family) {
+            Some((_, table)) if table.is_restated_by(&block) => context.log.errors.push(
+                about(&source.path, format!("there are two {family} filter tables")).help("keep one in each file"),
+            ),
+            Some((_, table)) => table.absorb(block),
+            None => tables.push((family, block)),
+        }
+    }
+    let is_foreign = |asked: &Family| !tables.is_empty() && tables.iter().all(|(family, _)| family != asked);
+    if let Some(asked) = context.options.family.filter(is_foreign) {
+        let warning = about(&source.path, format!("these rules are not for {asked}, whatever `--family` says"));
+        context.log.warnings.push(warning);
+    }
+    if tables.is_empty() && context.log.errors.is_empty() {
+        context.log.errors.push(about(&source.path, "there is no filter table here, and csmc reads no other"));
+    }
+    for (family, mut table) in tables {
+        table.add_missing_chains();
+        chains::add(&table, family, ipsets, context);
+    }
+}

@@ -1,0 +1,31 @@
+//! What a user can say about how rules are to be read.
+
+use std::path::PathBuf;
+
+use super::Pipes;
+use crate::rules::Family;
+use crate::rules::select::is_called;
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Options {
+    /// The name of the format of every file, whatever it looks like.
+    pub format: Option<&'static str>,
+    /// The one list or binding to make a rule set of.
+    pub select: Option<String>,
+    /// The lists that the user vouches for as plain first-match filters.
+    pub filters: Vec<String>,
+    /// The family of a list whose text does not tell.
+    pub family: Option<Family>,
+    /// Files written by `ipset save`.
+    pub ipsets: Vec<PathBuf>,
+    /// Leave out, with a warning, the regexes that would be errors.
+    pub skip_unsupported: bool,
+    pub pipes: Pipes,
+}
+
+impl Options {
+    /// Whether `--as-filter` names a list. One whose name differs only in case is meant if no other fits `names`.
+    pub fn vouches_for(&self, list: &str, mut names: impl FnMut(&str) -> bool) -> bool {
+        self.filters.iter().any(|filter| filter == list || is_called(list, filter) && !names(filter))
+    }
+}

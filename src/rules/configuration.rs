@@ -1,0 +1,42 @@
+//! Everything that was read from one device's files.
+
+use std::sync::Arc;
+
+use super::{Arena, List, ListId, ObjectId, Place};
+
+#[derive(Default)]
+pub(crate) struct Configuration {
+    pub arena: Arena,
+    pub objects: Vec<Object>,
+    pub lists: Vec<Arc<List>>,
+    pub bindings: Vec<Binding>,
+    /// The action that plain files give where no rule matches.
+    pub default: Option<Arc<str>>,
+}
+
+impl Configuration {
+    pub fn list(&self, id: ListId) -> &Arc<List> {
+        &self.lists[id.0 as usize]
+    }
+
+    pub fn object(&self, id: ObjectId) -> &Object {
+        &self.objects[id.0 as usize]
+    }
+}
+
+/// A named set of addresses, ports, services or strings.
+#[derive(Debug)]
+pub(crate) struct Object {
+    pub name: String,
+    pub members: Vec<Place>,
+    /// The objects whose members it has too.
+    pub includes: Vec<ObjectId>,
+}
+
+/// A place where lists apply, such as an interface and a direction.
+#[derive(Debug)]
+pub(crate) struct Binding {
+    pub name: String,
+    /// They apply in turn: what one leaves undecided goes on to the next.
+    pub lists: Vec<ListId>,
+}
