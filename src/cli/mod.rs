@@ -67,8 +67,7 @@ enum Status {
 /// Runs the `csmc` program.
 pub fn main() -> ExitCode {
     let cli = Cli::parse();
-    let level = [Level::WARN, Level::INFO, Level::DEBUG].get(usize::from(cli.verbose)).map_or(Level::TRACE, |&l| l);
-    tracing_subscriber::fmt().with_max_level(level).with_writer(io::stderr).without_time().with_target(false).init();
+    start_log(cli.verbose);
     let result = match cli.command {
         Command::Compile(command) => command.run(),
         Command::Inspect(command) => command.run(),
@@ -83,15 +82,14 @@ pub fn main() -> ExitCode {
     ExitCode::from(result.unwrap_or_else(|error| report(&error)) as u8)
 }
 
+fn start_log(verbosity: u8) {
+    let level = [Level::WARN, Level::INFO, Level::DEBUG].get(usize::from(verbosity)).map_or(Level::TRACE, |&l| l);
+    let log = tracing_subscriber::fmt().with_max_level(level).with_writer(io::stderr).without_time().with_target(false);
+    // It would report a closed standard error on standard error, and panic.
+    log.log_internal_errors(false).init();
+}
+
 fn report(error: &anyhow::Error) -> Status {
-    // The reader has all that it wanted, as in `csmc run … | head`.
-    if error
-        .chain()
-        .filter_map(|cause| cause.downcast_ref::<io::Error>())
-        .any(|e| e.kind() == io::ErrorKind::BrokenPipe)
-    {
-        return Status::Success;
-    }
     say("error", &format!("{error:#}"));
     Status::Error
 }

@@ -1,4 +1,7 @@
 //! Where results go: files that appear whole or not at all, and standard output.
+//!
+//! A reader may close its pipe early, as `head` does. That is no error: the rest of the output is dropped, and the
+//! command goes on to the exit status that it would have had.
 
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
@@ -23,6 +26,9 @@ pub(crate) struct OutputFile {
     /// `None` for a pipe or device, which cannot be replaced.
     rename: Option<Rename>,
     path: PathBuf,
+    /// It is a pipe, and its reader has left.
+    is_closed: bool,
+    fails_when_closed: bool,
 }
 
 struct Rename {
@@ -36,7 +42,7 @@ impl OutputFile {
     pub fn create(path: &Path, inputs: impl IntoIterator<Item = impl AsRef<Path>>) -> Result<Self> {
         if is_stdout(path) {
             ensure!(!STDOUT_IS_TAKEN.swap(true, Relaxed), "only one file can go to standard output");
-            return Ok(Self { writer: BufWriter::new(Box::new(io::stdout())), rename: None, path: STDOUT.into() });
+            return Ok(Self::new(BufWriter::new(Box::new(io::stdout())), None, Path::new(STDOUT)));
         }
         // Following a link replaces the file that it names and keeps the link.
         let target = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
@@ -47,20 +53,42 @@ impl OutputFile {
         if let Some(rename) = &rename {
             super::signals::guard_output(&rename.temporary, path);
         }
-        Ok(Self { writer: BufWriter::with_capacity(1 << 16, Box::new(file)), rename, path: path.to_owned() })
+        Ok(Self::new(BufWriter::with_capacity(1 << 16, Box::new(file)), rename, path))
+    }
+
+    fn new(writer: BufWriter<Box<dyn Write + Send>>, rename: Option<Rename>, path: &Path) -> Self {
+        Self { writer, rename, path: path.to_owned(), is_closed: false, fails_when_closed: false }
+    }
+
+    /// Makes a closed pipe an error, for work that should stop once nobody reads its output.
+    pub fn failing_when_closed(self) -> Self {
+        Self { fails_when_closed: true, ..self }
     }
 
     pub fn finish(mut self) -> Result<()> {
         self.flush()?;
-        if let Some(Rename { file, temporary, target }) = self.rename {
-            let renamed = file.sync_all().and_then(|()| Ok(temporary.persist(target)?));
-            renamed.with_context(|| cannot_write(&self.path))?;
-        }
-        Ok(())
+        self.rename.map_or(Ok(()), Rename::finish).with_context(|| cannot_write(&self.path))
     }
 
-    fn named(&self, error: io::Error) -> io::Error {
-        io::Error::new(error.kind(), format!("{}: {error}", cannot_write(&self.path)))
+    /// Does `write` unless the reader has left, and names the file in its error.
+    fn attempt(
+        &mut self,
+        write: impl FnOnce(&mut BufWriter<Box<dyn Write + Send>>) -> io::Result<()>,
+    ) -> io::Result<()> {
+        if self.is_closed {
+            return Ok(());
+        }
+        write(&mut self.writer).or_else(|error| {
+            self.is_closed = is_closed_pipe(&error) && !self.fails_when_closed;
+            if self.is_closed { Ok(()) } else { Err(named(&self.path, error)) }
+        })
+    }
+}
+
+impl Rename {
+    fn finish(self) -> io::Result<()> {
+        self.file.sync_all()?;
+        Ok(self.temporary.persist(self.target)?)
     }
 }
 
@@ -78,17 +106,25 @@ fn open(target: PathBuf) -> io::Result<(File, Option<Rename>)> {
     Ok((file.try_clone()?, Some(Rename { file, temporary, target })))
 }
 
+pub(super) fn is_closed_pipe(error: &io::Error) -> bool {
+    error.kind() == io::ErrorKind::BrokenPipe
+}
+
+fn named(path: &Path, error: io::Error) -> io::Error {
+    io::Error::new(error.kind(), format!("{}: {error}", cannot_write(path)))
+}
+
 fn cannot_write(path: &Path) -> String {
     format!("{}: cannot write", path.display())
 }
 
 impl Write for OutputFile {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.writer.write(bytes).map_err(|error| self.named(error))
+        self.attempt(|writer| writer.write_all(bytes)).map(|()| bytes.len())
     }
 
     fn flush(&mut self) -> io::Result<()> {
-        self.writer.flush().map_err(|error| self.named(error))
+        self.attempt(Write::flush)
     }
 }
 
@@ -100,18 +136,23 @@ impl Stdout {
         STDOUT_IS_TAKEN.load(Relaxed)
     }
 
-    fn named(error: io::Error) -> io::Error {
-        io::Error::new(error.kind(), format!("{STDOUT}: cannot write: {error}"))
+    fn attempt(write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> io::Result<()> {
+        let (result, name) = if Self::is_taken() {
+            (write(&mut io::stderr()), "standard error")
+        } else {
+            (write(&mut io::stdout()), STDOUT)
+        };
+        result.or_else(|error| if is_closed_pipe(&error) { Ok(()) } else { Err(named(Path::new(name), error)) })
     }
 }
 
 impl Write for Stdout {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        if Self::is_taken() { io::stderr().write(bytes) } else { io::stdout().write(bytes).map_err(Self::named) }
+        Self::attempt(|out| out.write_all(bytes)).map(|()| bytes.len())
     }
 
     fn flush(&mut self) -> io::Result<()> {
-        io::stdout().flush().map_err(Self::named)
+        Self::attempt(|out| out.flush())
     }
 }
 

@@ -1,11 +1,13 @@
 //! A full disk, an unwritable path, a closed pipe and a kill, for each command that writes rules or tables.
 
+use std::io::{PipeWriter, Write};
 use std::os::unix::process::ExitStatusExt;
+use std::process::Stdio;
 
-use crate::support::{Scratch, repository};
+use crate::support::{Run, Scratch, repository};
 
 /// Commands that end with the name of their output, which is longer than a kilobyte.
-const WRITERS: [&str; 6] = [
+pub const WRITERS: [&str; 6] = [
     "compile many.rules -o",
     "export table.bin --to c -o",
     "convert many.rules -o",
@@ -14,7 +16,7 @@ const WRITERS: [&str; 6] = [
     "run table.bin sample.pcap --verdicts",
 ];
 
-fn folder() -> Scratch {
+pub fn folder() -> Scratch {
     let scratch = Scratch::new();
     scratch
         .write("many.rules", (0..99).map(|port| format!("rule: dport == {port} -> to {port}\n")).collect::<String>());
@@ -22,6 +24,10 @@ fn folder() -> Scratch {
     scratch.shell("csmc compile many.rules -o table.bin").ok();
     scratch.write("out", "old");
     scratch
+}
+
+fn closed_pipe() -> PipeWriter {
+    std::io::pipe().unwrap().1
 }
 
 #[test]
@@ -83,11 +89,71 @@ fn a_closed_pipe_ends_a_command_quietly_and_a_full_one_with_an_error() {
         "man",
     ];
     for command in commands {
-        let (reader, writer) = std::io::pipe().unwrap();
-        drop(reader);
-        let ended = scratch.command().args(command.split(' ')).stdout(writer).output().unwrap();
+        let ended = scratch.command().args(command.split(' ')).stdout(closed_pipe()).output().unwrap();
         assert_eq!((ended.status.code(), &ended.stderr[..]), (Some(0), &b""[..]), "{command}");
         let error = scratch.shell(&format!("csmc {command} > /dev/full")).error();
         assert!(error.contains("standard output: cannot write: No space left"), "{command}: {error}");
     }
+}
+
+#[test]
+fn closed_pipes_do_not_change_the_exit_status() {
+    let scratch = folder();
+    scratch.write("twice.rules", "rule: tcp -> accept\nrule: tcp -> accept\n");
+    scratch.write("lists.grammar", std::fs::read(repository("examples/policies/lists.grammar")).unwrap());
+    let commands = [
+        ("compile many.rules -o -", 0),
+        ("run many.rules sample.pcap --verdicts -", 0),
+        ("diff many.rules twice.rules", 1),
+        ("diff many.rules twice.rules --json", 1),
+        ("diff many.rules twice.rules --witness -", 1),
+        ("report twice.rules --check", 1),
+        ("report twice.rules --check --json", 1),
+        ("report twice.rules --check --html -", 1),
+        ("grammar equiv lists.grammar Left Loose", 1),
+        ("grammar eval lists.grammar Left a,", 1),
+        ("report missing.rules", 2),
+        ("report many.rules --check --budget 1", 3),
+        ("grammar equiv lists.grammar Left Right --budget 1", 3),
+    ];
+    for (line, status) in commands {
+        let command = || {
+            let mut command = scratch.command();
+            command.args(line.split(' '));
+            command
+        };
+        let open = Run::of(&mut command());
+        assert_eq!(open.status, Some(status), "{line}: {}", open.stderr);
+        assert_eq!(Run::of(command().stdout(closed_pipe())).status, open.status, "{line}, without standard output");
+        let without_log = Run::of(command().arg("-vv").stderr(closed_pipe()));
+        assert_eq!(
+            (without_log.status, without_log.stdout),
+            (open.status, open.stdout),
+            "{line}, without standard error"
+        );
+    }
+}
+
+#[test]
+fn a_closed_pipe_loses_no_other_output() {
+    let scratch = folder();
+    let arguments = "export table.bin --to c -o - --header table.h".split(' ');
+    Run::of(scratch.command().args(arguments).stdout(closed_pipe())).ok();
+    assert!(scratch.path("table.h").exists());
+}
+
+#[test]
+fn a_run_stops_reading_once_nobody_reads_its_verdicts() {
+    const PCAP_HEADER: usize = 24;
+    let scratch = folder();
+    let mut command = scratch.command();
+    command.args(["run", "table.bin", "-", "--verdicts", "-", "--threads", "1"]);
+    let mut run = command.stdin(Stdio::piped()).stdout(closed_pipe()).stderr(Stdio::piped()).spawn().unwrap();
+
+    let (mut input, capture) = (run.stdin.take().unwrap(), scratch.read("sample.pcap"));
+    input.write_all(&capture[..PCAP_HEADER]).unwrap();
+    let is_cut_off = (0..(1 << 30) / capture.len()).any(|_| input.write_all(&capture[PCAP_HEADER..]).is_err());
+    drop(input);
+    let ended = Run::ended(&run.wait_with_output().unwrap());
+    assert_eq!((is_cut_off, ended.status, &*ended.stderr), (true, Some(0), ""));
 }

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, anyhow, bail, ensure};
 use flate2::write::GzEncoder;
 
-use crate::cli::output::{OutputFile, is_stdout};
+use crate::cli::output::{OutputFile, is_closed_pipe, is_stdout};
 use crate::replay::{Policy, RowFormat, Selection};
 use crate::traffic::capture::{Input, Layout};
 
@@ -24,7 +24,7 @@ pub(super) enum Destination {
 impl Destination {
     /// A name that ends in `.gz` or `.zst` asks for compression.
     pub fn create(path: &Path, inputs: &[&Path]) -> Result<Self> {
-        let file = OutputFile::create(path, inputs)?;
+        let file = OutputFile::create(path, inputs)?.failing_when_closed();
         Ok(match &*extension(path) {
             "gz" => Self::Gzip(BufWriter::new(GzEncoder::new(file, flate2::Compression::default())).into()),
             "zst" => Self::Zstd(BufWriter::new(zstd::Encoder::new(file, zstd::DEFAULT_COMPRESSION_LEVEL)?).into()),
@@ -40,7 +40,12 @@ impl Destination {
         }
     }
 
+    /// The work is done by now, so a reader that has left stops nothing.
     pub fn finish(self) -> Result<()> {
+        self.close().or_else(|error| if reader_has_left(&error) { Ok(()) } else { Err(error) })
+    }
+
+    fn close(self) -> Result<()> {
         match self {
             Self::File(file) => file.finish(),
             Self::Gzip(encoder) => encoder.into_inner().map_err(io::Error::from)?.finish()?.finish(),
@@ -49,11 +54,14 @@ impl Destination {
     }
 }
 
+pub(super) fn reader_has_left(error: &anyhow::Error) -> bool {
+    error.chain().filter_map(|cause| cause.downcast_ref()).any(is_closed_pipe)
+}
+
 /// A reader that closes its pipe ends csmc quietly. That must not hide that other `outputs` are lost.
 pub(super) fn unfinished<'a>(error: anyhow::Error, outputs: impl Iterator<Item = &'a PathBuf>) -> anyhow::Error {
-    let is_closed = error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe);
     let lost: Vec<_> = outputs.filter(|path| !is_stdout(path)).map(|path| path.display().to_string()).collect();
-    if is_closed && !lost.is_empty() {
+    if reader_has_left(&error) && !lost.is_empty() {
         anyhow!("{error}; the run ends without finishing {}", lost.join(", "))
     } else {
         error

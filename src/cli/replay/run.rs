@@ -97,12 +97,15 @@ impl Run {
         }
         let waits_for_typing = inputs.iter().any(Input::is_stdin) && io::stdin().is_terminal();
         ensure!(!waits_for_typing, "standard input is a terminal; pipe a capture in, or name a file");
-        let summary = self.replay(&new, old.as_ref(), &mut inputs)?;
+        let summary = match self.replay(&new, old.as_ref(), &mut inputs) {
+            // The reader has all that it wanted, as in `csmc run … --verdicts - | head`.
+            Err(error) if outputs::reader_has_left(&error) => return Ok(Status::Success),
+            summary => summary?,
+        };
 
         summary.warnings().for_each(warn);
         let errors: Vec<_> = summary.errors().collect();
         let printed = if self.is_void(&summary) { Ok(()) } else { print::summary(&summary, self.json) };
-        // A closed pipe would end the run quietly, so damaged files come first.
         ensure!(errors.is_empty(), errors.join("\n"));
         printed.map(|()| if summary.partial { Status::Interrupted } else { Status::Success })
     }
