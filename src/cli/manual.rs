@@ -2,14 +2,14 @@
 
 use std::fs;
 use std::io::Write;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use clap::CommandFactory;
 use clap_complete::Shell;
 
 use super::{Cli, Status};
-use crate::cli::output::Stdout;
+use crate::cli::output::{OutputFile, Stdout};
 
 /// Print a script that completes csmc's commands and options in a shell
 #[derive(clap::Args)]
@@ -43,13 +43,24 @@ pub(super) struct Man {
 
 impl Man {
     pub(super) fn run(self) -> Result<Status> {
-        let command = Cli::command().disable_help_subcommand(true);
+        let mut command = Cli::command().disable_help_subcommand(true);
         match self.output {
             None => clap_mangen::Man::new(command).render(&mut Stdout)?,
-            Some(folder) => fs::create_dir_all(&folder)
-                .and_then(|()| clap_mangen::generate_to(command, &folder))
-                .with_context(|| format!("{}: cannot write", folder.display()))?,
+            Some(folder) => {
+                fs::create_dir_all(&folder).with_context(|| format!("{}: cannot write", folder.display()))?;
+                // This gives each subcommand its full name.
+                command.build();
+                write_pages(&command, &folder)?;
+            }
         }
         Ok(Status::Success)
     }
+}
+
+fn write_pages(command: &clap::Command, folder: &Path) -> Result<()> {
+    let page = clap_mangen::Man::new(command.clone());
+    let mut file = OutputFile::create(&folder.join(page.get_filename()), None::<&Path>)?;
+    page.render(&mut file)?;
+    file.finish()?;
+    command.get_subcommands().try_for_each(|subcommand| write_pages(subcommand, folder))
 }

@@ -1,5 +1,6 @@
 //! The command line. Results go to standard output; progress, warnings and logs to standard error.
 
+mod access;
 mod analysis;
 mod compile;
 mod export;

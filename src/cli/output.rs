@@ -3,7 +3,7 @@
 //! A reader may close its pipe early, as `head` does. That is no error: the rest of the output is dropped, and the
 //! command goes on to the exit status that it would have had.
 
-use std::fs::{self, File};
+use std::fs::{self, File, Metadata, Permissions};
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::AtomicBool;
@@ -11,6 +11,8 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use anyhow::{Context, Result, bail, ensure};
 use tempfile::TempPath;
+
+use super::access;
 
 const STDOUT: &str = "standard output";
 /// An output file goes to standard output, so all else must go to standard error.
@@ -35,21 +37,30 @@ struct Rename {
     file: File,
     temporary: TempPath,
     target: PathBuf,
+    /// Those of the file that it replaces.
+    permissions: Option<Permissions>,
 }
 
 impl OutputFile {
-    /// Starts the file at `path`, unless that is one of the command's `inputs`.
+    /// Starts the file at `path`, unless that is read-only or one of the command's `inputs`.
+    ///
+    /// It gets the mode and the owner of the file that it replaces. A new file is no more readable than any input.
     pub fn create(path: &Path, inputs: impl IntoIterator<Item = impl AsRef<Path>>) -> Result<Self> {
+        Self::start(path, &inputs.into_iter().map(|input| input.as_ref().to_owned()).collect::<Vec<_>>())
+    }
+
+    fn start(path: &Path, inputs: &[PathBuf]) -> Result<Self> {
         if is_stdout(path) {
             ensure!(!STDOUT_IS_TAKEN.swap(true, Relaxed), "only one file can go to standard output");
             return Ok(Self::new(BufWriter::new(Box::new(io::stdout())), None, Path::new(STDOUT)));
         }
         // Following a link replaces the file that it names and keeps the link.
         let target = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
-        if inputs.into_iter().any(|input| fs::canonicalize(input).is_ok_and(|input| input == target)) {
+        if inputs.iter().any(|input| fs::canonicalize(input).is_ok_and(|input| input == target)) {
             bail!("{}: this is also an input, and will not be overwritten", path.display());
         }
-        let (file, rename) = open(target).with_context(|| cannot_write(path))?;
+        let inputs: Vec<_> = inputs.iter().flat_map(fs::metadata).collect();
+        let (file, rename) = open(target, &inputs).with_context(|| cannot_write(path))?;
         if let Some(rename) = &rename {
             super::signals::guard_output(&rename.temporary, path);
         }
@@ -87,23 +98,29 @@ impl OutputFile {
 
 impl Rename {
     fn finish(self) -> io::Result<()> {
+        if let Some(permissions) = self.permissions {
+            self.file.set_permissions(permissions)?;
+        }
         self.file.sync_all()?;
         Ok(self.temporary.persist(self.target)?)
     }
 }
 
-fn open(target: PathBuf) -> io::Result<(File, Option<Rename>)> {
-    let old = fs::metadata(&target).ok();
-    if old.as_ref().is_some_and(|old| !old.is_file()) {
-        return Ok((File::create(target)?, None));
-    }
-    let directory = target.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
-    let temporary = tempfile::Builder::new().prefix(".csmc-").make_in(directory, |path| File::create_new(path))?;
-    let (file, temporary) = temporary.into_parts();
-    if let Some(old) = old {
-        file.set_permissions(old.permissions())?;
-    }
-    Ok((file.try_clone()?, Some(Rename { file, temporary, target })))
+fn open(target: PathBuf, inputs: &[Metadata]) -> io::Result<(File, Option<Rename>)> {
+    let folder = target.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    let (hidden, permissions) = match fs::metadata(&target) {
+        Err(_) => (access::new_file(folder, inputs)?, None),
+        Ok(old) if !old.is_file() => return Ok((File::create(target)?, None)),
+        // The system would allow it: a rename asks only for the right to write the folder.
+        Ok(old) if old.permissions().readonly() => return Err(io::Error::other("the file is read-only")),
+        Ok(old) => {
+            let hidden = access::private_file(folder)?;
+            access::copy_owner(&old, hidden.as_file())?;
+            (hidden, Some(old.permissions()))
+        }
+    };
+    let (file, temporary) = hidden.into_parts();
+    Ok((file.try_clone()?, Some(Rename { file, temporary, target, permissions })))
 }
 
 pub(super) fn is_closed_pipe(error: &io::Error) -> bool {

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
 
+use crate::cli::access;
 use crate::cli::rules::RuleOptions;
 use crate::replay::Policy;
 use crate::rules::RuleSet;
@@ -35,7 +36,7 @@ impl TableSource {
         let name = || path.display().to_string();
         let kind = fs::metadata(path).with_context(name)?.file_type();
         // A pipe gives its bytes only once, and they are looked at before they are loaded.
-        let scratch = (!kind.is_file() && !kind.is_dir()).then(tempfile::tempdir).transpose()?;
+        let scratch = (!kind.is_file() && !kind.is_dir()).then(access::private_folder).transpose()?;
         let copy = scratch.as_ref().map(|scratch| scratch.path().join(path.file_name().unwrap_or("rules".as_ref())));
         if let Some(copy) = &copy {
             copy_pipe(path, copy).with_context(name)?;
