@@ -8,8 +8,28 @@
 use std::fs;
 
 use csmc::machine::Path;
+use sha2::{Digest, Sha256};
 
 use crate::support::{Scratch, repository};
+
+/// As `sha256sum` prints them.
+const HASHES: [(&str, &str); 6] = [
+    ("capture.pcap", "bafa243c3288dc211dfeee9e6f495a3d147c936fb01fd52481fe9aff486848b7"),
+    ("listed.txt", "640e85dd9d6119a481cad796c32540edc517da360c873934866ea6d106207d69"),
+    ("policy.rules", "0dea4fa5f53368ea19cec146c3b107fdf27f7f27f10219ade380f7c35aef9701"),
+    ("size.bin", "8d2e487b2e3a86ba7a2a006bc2f6d97c05cfa24fa4012779a271abad0b790c5e"),
+    ("speed.bin", "a017ca26ba52cd00b5224b95eca69555adcef11d23e9b434965bc63372c3c006"),
+    ("verdicts.csv", "d4b16e7ddc4ab5a6d4f209745fa3cb78ff6b387c17eb4b1578a43c9c53db0b74"),
+];
+
+#[test]
+fn the_files_of_version_1_are_as_they_were_released() {
+    for (name, released) in HASHES {
+        let bytes = fs::read(repository("tests/release/v1").join(name)).unwrap();
+        let hash: String = Sha256::digest(bytes).iter().map(|byte| format!("{byte:02x}")).collect();
+        assert_eq!(hash, released, "{name} must never change: restore it, and store new tables in a new folder");
+    }
+}
 
 #[test]
 fn tables_and_rules_of_version_1_give_their_verdicts_on_every_path() {
