@@ -11,6 +11,7 @@ use crate::tape::Batch;
 #[test]
 fn random_policies_get_the_direct_evaluators_verdicts() {
     let (mut decided_late, mut uncertain) = (0, 0);
+    let (mut by_regex_grammar, mut without_grammar) = (0, 0);
     for seed in 0..150 {
         let rng = &mut Rng::with_seed(seed);
         let records: Vec<_> = (0..300).map(|_| random::record(rng)).collect();
@@ -52,10 +53,13 @@ fn random_policies_get_the_direct_evaluators_verdicts() {
             for record in &records[..40] {
                 let holds = witnesses::by_grammar(&program, lowered.guard, record);
                 assert!(holds.is_none_or(|holds| holds == (rule.evaluate)(record).0), "{}\n{record:?}", rule.text);
+                by_regex_grammar += usize::from(holds.is_some() && rule.text.contains(" ~ /"));
+                without_grammar += usize::from(holds.is_none());
             }
         }
     }
     assert!(decided_late > 5000 && uncertain > 1000, "the policies test too little: {decided_late}, {uncertain}");
+    assert!(by_regex_grammar > without_grammar, "few regexes have a grammar: {by_regex_grammar}, {without_grammar}");
 }
 
 #[test]
