@@ -166,7 +166,14 @@ fn utf16(bytes: &[u8]) -> Option<&'static Encoding> {
 }
 
 /// White space of any kind, and the invisible characters that come with pasted or joined text.
+#[inline]
 pub(crate) fn is_blank(c: char) -> bool {
+    // Every character of a file is tested, so the common ones come first and the rare ones stay out of the loop.
+    !c.is_ascii_graphic() && (c == ' ' || is_rare_blank(c))
+}
+
+#[inline(never)]
+fn is_rare_blank(c: char) -> bool {
     c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}' | '\u{200e}' | '\u{200f}' | '\u{2060}')
 }
 
