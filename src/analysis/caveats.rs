@@ -51,7 +51,7 @@ impl Caveats {
     pub(crate) fn of_comparison(sets: [&RuleSet; 2]) -> Self {
         let (mut caveats, all) = (Self::default(), || sets.into_iter().flat_map(|set| &set.lists).map(|list| &**list));
         if sets.iter().any(|set| !unknowns(set, Trust::Comparisons).is_empty()) {
-            caveats.assume(["Opaque conditions of the same text agree on each packet.".into()]);
+            caveats.assume(["Any two opaque conditions of the same text agree on each packet.".into()]);
         }
         caveats.assume(assumptions(all(), Results::Comparisons));
         for list in all().filter(|list| !list.is_chain) {

@@ -79,14 +79,13 @@ fn load_inputs(inputs: Vec<Input>, options: &Options, mut log: Log) -> Result<Lo
     let members: usize = objects.iter().map(|object| object.members.len()).sum();
     tracing::info!(lists = lists.len(), bindings = bindings.len(), objects = objects.len(), members, "read");
 
-    let mut sets = Vec::new();
+    log.warnings.extend(lists.iter().filter_map(|list| guessed_text(list)));
+    // After an error a list may be missing, and that needs no second error.
+    let wanted = options.select.as_deref().filter(|_| log.errors.is_empty());
     if log.errors.is_empty() {
-        log.warnings.extend(lists.iter().filter_map(|list| guessed_text(list)));
         check_filters(lists, options, &mut log);
-        sets = select::rule_sets(&configuration, &sources, options.select.as_deref(), &mut log);
-    } else if options.select.is_none() {
-        lists.iter().for_each(|list| log.extend(&list.log));
     }
+    let sets = select::rule_sets(&configuration, &sources, wanted, &mut log);
     if sets.is_empty() && log.errors.is_empty() {
         let empty = sources.first().map(|source| files::about(&source.path, "there are no rules here"));
         log.errors.push(empty.unwrap_or_else(|| Diagnostic::new("no rule file was given")));

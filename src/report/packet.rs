@@ -36,7 +36,7 @@ impl Shown {
             let Some(value) = header_value(packet, field) else { continue };
             let is_number = key.number(field).filter(|_| !matches!(field, Field::CtState | Field::Fragment));
             fields.insert(field.name().into(), is_number.map_or_else(|| value.clone().into(), Value::from));
-            if !FLOW.contains(&field) && field != Field::Http {
+            if !FLOW.contains(&field) && field != Field::Http && (field, &*value) != (Field::Fragment, "no") {
                 words += &format!(", {} {value}", field.name());
             }
         }

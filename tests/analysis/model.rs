@@ -21,18 +21,28 @@ pub struct Packet {
     dst: u8,
     proto: u8,
     dport: Option<u8>,
+    is_later_fragment: bool,
     /// For a request, a bit for each of [`WORDS`] that it has in the header `x`.
     words: Option<u8>,
 }
 
 pub fn packets(with_text: bool) -> Vec<Packet> {
-    let mut packets =
-        vec![Packet { network: Network::Arp, src: OTHER, dst: OTHER, proto: 0, dport: None, words: None }];
+    let mut packets = vec![Packet {
+        network: Network::Arp,
+        src: OTHER,
+        dst: OTHER,
+        proto: 0,
+        dport: None,
+        is_later_fragment: false,
+        words: None,
+    }];
     let hosts = [0, 1, 2, 3, OTHER];
     let ends = hosts.into_iter().flat_map(|src| hosts.map(|dst| (Network::V4, src, dst)));
     for (network, src, dst) in ends.chain([(Network::V6, OTHER, OTHER)]) {
-        let plain = |proto, dport| Packet { network, src, dst, proto, dport, words: None };
+        let plain = |proto, dport| Packet { network, src, dst, proto, dport, is_later_fragment: false, words: None };
         packets.extend([6, 17, 132, 47].map(|proto| plain(proto, None)));
+        let later = |proto| Packet { is_later_fragment: true, ..plain(proto, None) };
+        packets.extend([6, 17].map(later).into_iter().filter(|_| network == Network::V4));
         for dport in [1, 2, 3, 4, OTHER].map(Some) {
             packets.extend([6, 17, 132].map(|proto| plain(proto, dport)));
             packets.extend((0..16).filter(|_| with_text).map(|words| Packet { words: Some(words), ..plain(6, dport) }));
@@ -58,7 +68,8 @@ pub fn capture(packets: &[Packet]) -> Vec<u8> {
         let (length, Packet { src, dst, proto, .. }) = (data.len() as u8, *packet);
         let header = match packet.network {
             Network::V4 => {
-                vec![8, 0, 0x45, 0, 0, 20 + length, 0, 0, 0, 0, 64, proto, 0, 0, 10, 0, 0, src, 10, 0, 0, dst]
+                let offset = 100 * u8::from(packet.is_later_fragment);
+                vec![8, 0, 0x45, 0, 0, 20 + length, 0, 0, 0, offset, 64, proto, 0, 0, 10, 0, 0, src, 10, 0, 0, dst]
             }
             Network::V6 => [&[0x86, 0xdd, 0x60, 0, 0, 0, 0, length, proto, 64][..], &[0x20; 16], &[0x21; 16]].concat(),
             Network::Arp => [&[8, 6][..], &[0; 28]].concat(),
@@ -185,7 +196,14 @@ impl Model {
             let start: Test = (word.into(), Box::new(|packet| packet.network == Network::V4));
             let mut tests =
                 vec![start, protocol(rng, ""), end(rng, |packet| packet.src), end(rng, |packet| packet.dst)];
-            tests.extend((rng.u8(..4) > 0).then(|| ports(rng, |first, last| format!("range {first} {last}"))));
+            let (range, has_port) = ports(rng, |first, last| format!("range {first} {last}"));
+            // IOS lets a later fragment through a `permit` with ports.
+            let passes = move |packet: &Packet| has_port(packet) || packet.is_later_fragment && action == "accept";
+            match rng.u8(..8) {
+                0 => tests.push(("fragments".into(), Box::new(|packet| packet.is_later_fragment))),
+                1 | 2 => {}
+                _ => tests.push((range, Box::new(passes))),
+            }
             (all(tests, " "), action)
         });
         let default = |packet: &Packet| if packet.network == Network::V4 { "drop" } else { "no-match" };

@@ -21,6 +21,8 @@ pub(super) struct Written<'a> {
     /// The number that the device gives it.
     order: u64,
     is_remark: bool,
+    /// It stands in the list, and nothing more is known of it.
+    pub is_unknown: bool,
     /// It is one of Firepower's `advanced` entries, which come from rules of its inspection engine.
     pub is_inspected: bool,
     /// What an ASA's `show` prints under an entry that has groups.
@@ -38,6 +40,7 @@ impl<'a> Written<'a> {
             sequence: None,
             order: 0,
             is_remark,
+            is_unknown: false,
             is_inspected: false,
             expansions: vec![],
             has_timed_lines: false,
@@ -160,6 +163,11 @@ impl<'a> Acl<'a> {
     pub fn is_plain_rule(&self, written: &Written) -> bool {
         let id = written.words.clone().skip_while(|word| !same(word, "rule-id")).nth(1);
         id.is_some_and(|id| self.plain_rules.contains(id))
+    }
+
+    /// Adds a line that is not understood.
+    pub fn add_unknown(&mut self, line: &'a str, context: &mut Context) {
+        self.add(Written { is_unknown: true, is_remark: false, ..Written::new(line, Words::new(line)) }, context);
     }
 
     /// Takes a timed line of `show`, and says whether it belongs to a `dynamic` entry just before it.

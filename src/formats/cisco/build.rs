@@ -80,6 +80,13 @@ impl<'a> Builder<'_, 'a> {
         setting: &mut Setting,
         context: &mut Context,
     ) -> Result<(Draft, Verdict), Fault<'a>> {
+        if written.is_unknown {
+            let line = written.line;
+            context.warn(Fault::new(line, "this line is not an entry that csmc understands, so it is opaque"));
+            let restraints = vec![context.restraint(Forbidden::Edits, Fault::new(line, "this line is not understood"))];
+            let tests = vec![context.opaque("unknown line", line)];
+            return Ok((Draft { tests, restraints, ..Draft::default() }, Verdict::Unknown));
+        }
         if written.expansions.is_empty() {
             return self.line(written, setting, context);
         }

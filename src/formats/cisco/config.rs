@@ -63,6 +63,9 @@ pub(super) fn read<'a>(text: &'a str, context: &mut Context) -> Config<'a> {
             continue;
         }
         match mode {
+            Mode::List(_, depth) if config.listings.is_summary && indent > depth && !is_entry(line) => {
+                context.warn(Fault::new(line, "this line is not an entry, and is left out"));
+            }
             Mode::List(list, depth) if list_line(&mut config.acls[list], line, indent > depth, context) => {}
             Mode::Group(key, depth) if indent > depth || groups::is_member(words.clone()) && !is_entry(line) => {
                 config.groups.edit(key, line, context);
@@ -224,7 +227,7 @@ impl<'a> Config<'a> {
     }
 
     /// The mode after a line that belongs to no access list.
-    fn other_line(&self, line: &'a str, context: &mut Context) -> Mode<'a> {
+    fn other_line(&mut self, line: &'a str, context: &mut Context) -> Mode<'a> {
         let words = Words::new(line);
         if words.clone().eat(&["show", "sh", "do", "no", "banner", "description", "remark", "alias"]) {
             return Mode::Top;
@@ -244,14 +247,18 @@ impl<'a> Config<'a> {
         let mut after_verb = words.clone();
         let seems_entry = words.clone().skip_while(|word| !is_access_list(word)).take(6).any(is_verb)
             || after_verb.by_ref().take(6).any(is_verb) && is_entry_body(after_verb);
-        // Text that only quotes an entry, as a script for the device may, has more before the list's name.
-        let names_list =
-            |word| [None, Some(Family::V4)].iter().any(|&family| self.positions.contains_key(&(word, family)));
-        let is_marked = !line.starts_with(char::is_alphanumeric);
-        if seems_entry && (is_marked || words.clone().take(2).any(|word| names_list(word) || is_access_list(word))) {
-            context.error(Fault::new(line, "this seems to be an entry, but does not start as one"));
-        } else if seems_entry {
-            context.warn(Fault::new(line, "this seems to be an entry, but does not start as one, and is left out"));
+        // A script for the device may quote an entry, but then more stands before the list's name.
+        let named = |name| [None, Some(Family::V4)].iter().find_map(|&family| self.positions.get(&(name, family)));
+        let is_near = !line.starts_with(char::is_alphanumeric) || words.clone().take(2).any(is_access_list);
+        match words.clone().take(3).find_map(named).filter(|_| seems_entry) {
+            Some(&list) => self.acls[list].add_unknown(line, context),
+            None if seems_entry && is_near => {
+                context.error(Fault::new(line, "this seems to be an entry, but does not start as one"));
+            }
+            None if seems_entry => {
+                context.warn(Fault::new(line, "this seems to be an entry, but does not start as one, and is left out"));
+            }
+            None => {}
         }
         if opening().any(is_list) { Mode::Foreign(Some(line)) } else { Mode::Top }
     }

@@ -41,14 +41,6 @@ pub(super) enum Verdict {
 impl<'a> Reader<'_, 'a, '_> {
     pub fn read(&mut self) -> Result<Verdict, Fault<'a>> {
         let mut verb = self.words.need("`permit` or `deny`")?;
-        if !is_one_of(verb, &["permit", "deny", "trust", "dynamic", "evaluate", "fragments"]) {
-            let line = self.words.finish(verb);
-            self.context.warn(Fault::new(line, "this line is not understood, so it is opaque"));
-            let why = Fault::new(line, "this line is not understood");
-            self.draft.restraints.push(self.context.restraint(Forbidden::Edits, why));
-            self.draft.test(self.context.opaque("unknown line", line));
-            return Ok(Verdict::Unknown);
-        }
         if same(verb, "evaluate") {
             self.draft.test(self.context.opaque("evaluate", self.words.finish(verb)));
             return Ok(Verdict::Permit);
@@ -84,7 +76,10 @@ impl<'a> Reader<'_, 'a, '_> {
             _ => self.extended()?,
         }
         if let Some(note) = self.words.odd_note() {
-            self.context.warn(Fault::new(note, "this note is not understood, so its entry is opaque"));
+            // An ASA notes the name that an address was looked up by, and may find another address tomorrow.
+            if !note.contains('.') || note.contains(' ') {
+                self.context.warn(Fault::new(note, "this note is not understood, so proofs take its entry as opaque"));
+            }
             let known = self.context.arena.all(self.draft.tests.drain(..));
             self.draft.operands.clear();
             let line = self.words.line();

@@ -96,8 +96,7 @@ pub(super) fn list_line<'a>(list: &mut Acl<'a>, line: &'a str, is_indented: bool
     } else if is_garbled {
         context.error(Fault::new(line, "this seems to be an entry, but does not start as one"));
     } else if is_indented {
-        // It becomes an entry of which nothing is known.
-        list.edit(Written::new(line, Words::new(line)), false, context);
+        list.add_unknown(line, context);
     } else {
         return false;
     }

@@ -36,6 +36,8 @@ pub(super) struct Listings<'a> {
     pub stage: Stage,
     /// The filter of an excerpt passes every line that starts with `access-list`.
     pub shows_all_entries: bool,
+    /// What is shown only counts the entries of each list.
+    pub is_summary: bool,
     host: Option<(&'a str, Stage)>,
 }
 
@@ -48,6 +50,7 @@ impl<'a> Listings<'a> {
         if words.eat_short("show", "sh") || words.eat(&["more"]) {
             if let Some(stage) = shown_by(line).filter(|_| !is_script) {
                 self.count += 1;
+                self.is_summary = is_summary(line);
                 let mut filter = Words::new(line.split_once('|').map_or("", |(_, filter)| filter));
                 self.shows_all_entries = (filter.eat_short("include", "i") || filter.eat(&["grep"]))
                     && filter
@@ -59,7 +62,7 @@ impl<'a> Listings<'a> {
             return Ok(());
         }
         if words.eat_short("configure", "conf") || prompt.contains("(config") {
-            self.stage = Stage::Edit;
+            (self.stage, self.is_summary) = (Stage::Edit, false);
         }
         if words.eat(&["hostname"]) && !raw.starts_with(is_blank) {
             return self.name_host(words.next().unwrap_or(line));
@@ -82,9 +85,12 @@ fn shown_by(command: &str) -> Option<Stage> {
     let mut parts = command.split('|');
     let words = parts.next()?.split([' ', '\t', ':']);
     let is_subject = |word| SUBJECTS.iter().any(|(subject, shortest)| is_short_for(word, subject, shortest));
-    let is_summary = words.clone().any(|word| is_short_for(word, "summary", "su"));
-    let whole = if is_summary { Stage::Excerpt } else { Stage::Listing };
+    let whole = if is_summary(command) { Stage::Excerpt } else { Stage::Listing };
     words.clone().any(is_subject).then(|| parts.map(left_by).fold(whole, Stage::max))
+}
+
+fn is_summary(command: &str) -> bool {
+    text::words(command).take_while(|word| !word.contains('|')).any(|word| is_short_for(word, "summary", "su"))
 }
 
 /// What a filter leaves of a listing.

@@ -6,11 +6,11 @@ use crate::rules::text::{self, is_blank, is_one_of, same, trim};
 
 /// `line` less a prompt such as `edge(config)#`, and less what the pager left.
 pub(super) fn without_prompt(line: &str) -> &str {
+    // Firepower's prompt is a bare `>`, and so is the mark of a quoted line.
+    let line = line.strip_prefix('>').unwrap_or(line);
     let line = trim(without_pager(line)).trim_start_matches(|c| is_blank(c) || c == '\x08');
     let end = line.find(|c: char| !c.is_alphanumeric() && !"-_./:()@".contains(c));
-    // Firepower's prompt is a bare `>`, and so is the mark of a quoted line.
-    end.filter(|&end| end > 0 && line[end..].starts_with('#') || line[end..].starts_with('>'))
-        .map_or(line, |end| trim(&line[end + 1..]))
+    end.filter(|&end| end > 0 && line[end..].starts_with(['#', '>'])).map_or(line, |end| trim(&line[end + 1..]))
 }
 
 /// Where the banner that `line` starts ends in `text`.

@@ -56,10 +56,12 @@ fn read(ipsets: &mut IpSets, context: &mut Context) {
     for block in dump::read(&source.text, context).into_iter().filter(|table| !table.chains.is_empty()) {
         let family = block.family(context.options.family);
         match tables.iter_mut().find(|(known, _)| *known == family) {
-            Some((_, table)) if table.is_restated_by(&block) => context.log.errors.push(
-                about(&source.path, format!("there are two {family} filter tables")).help("keep one in each file"),
-            ),
-            Some((_, table)) => table.absorb(block),
+            Some((_, table)) if !table.is_restated_by(&block) => table.absorb(block),
+            Some(_) => {
+                let twice = about(&source.path, format!("there are two {family} filter tables"));
+                context.log.errors.push(twice.help("keep one in each file"));
+                tables.push((family, block));
+            }
             None => tables.push((family, block)),
         }
     }
