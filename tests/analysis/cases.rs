@@ -57,3 +57,34 @@ fn differences() {
         }
     });
 }
+
+#[test]
+fn caveats() {
+    let mut wrong = Vec::new();
+    for case in include_str!("cases/caveats.txt").split("\n== ").skip(1) {
+        let ((title, body), scratch) = (case.split_once('\n').unwrap(), Scratch::new());
+        let (text, expected) = body.split_once("\n--\n").unwrap();
+        scratch.write("rules", format!("{text}\n"));
+        let merged = merge(&scratch, "rules");
+        let result = scratch.csmc(&[&"merge", &"rules", &"-o", &"merged", &"--json"]).json();
+        let report = scratch.csmc(&[&"report", &"rules", &"--json"]).json();
+        assert_eq!(report["left_alone"], result["left_alone"], "{title}");
+
+        let mut rest = merged.lines().peekable();
+        let removed = (1..).zip(text.lines()).filter(|(_, line)| rest.next_if_eq(line).is_none());
+        let mut found: Vec<_> = removed.map(|(number, _)| (format!("removes {number}"), "")).collect();
+        for alone in items(&result["left_alone"]) {
+            let [list, line] = ["list", "line"].map(|key| alone[key].to_string().replace("null", "-").replace('"', ""));
+            found.push((format!("alone {list} {line} "), alone["why"].as_str().unwrap()));
+        }
+        found.extend(items(&result["assumptions"]).iter().map(|one| ("assumes ".into(), one.as_str().unwrap())));
+        let expected: Vec<_> = expected.lines().filter(|&line| line != "unchanged").collect();
+        let agrees = |(line, (start, sentence)): (&&str, &(String, &str))| {
+            line.strip_prefix(start).is_some_and(|words| sentence.contains(words))
+        };
+        if expected.len() != found.len() || !expected.iter().zip(&found).all(agrees) {
+            wrong.push(format!("{title}: {found:#?}"));
+        }
+    }
+    assert!(wrong.is_empty(), "{}", wrong.join("\n"));
+}

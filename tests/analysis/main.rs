@@ -5,7 +5,9 @@ mod support;
 
 mod brute_force;
 mod cases;
+mod caveats;
 mod commands;
+mod conformance;
 mod corpus;
 mod html;
 mod model;

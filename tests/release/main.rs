@@ -8,6 +8,7 @@ mod access;
 #[cfg(target_os = "linux")]
 mod faults;
 #[cfg(target_os = "linux")]
+mod layout;
 mod limits;
 #[cfg(unix)]
 mod manual;

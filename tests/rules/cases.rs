@@ -1,6 +1,6 @@
 //! Runs the cases in `cases/`. A case is a `=== title` line, then parts:
 //!
-//! - `--- file NAME`: a file to write. The first is compiled, unless `--- arguments …` says otherwise.
+//! - `--- file NAME`: a file to write. The first is compiled, unless `--- arguments …` says otherwise, with `%20` for a blank.
 //! - `--- packets`: lines of `RECORD -> ACTION`, then `@LINE` or `@NAME` to name the rule, and `?` if uncertain.
 //! - `--- warnings`, `--- errors`: lines that standard error must hold. A case that lists neither must be silent.
 //!
@@ -35,7 +35,12 @@ impl<'a> Case<'a> {
 
     fn run(&self) {
         let heading = |prefix| self.parts.iter().find_map(|(heading, _)| heading.strip_prefix(prefix));
-        let words: Vec<_> = heading("arguments ").or(heading("file ")).unwrap().split(' ').collect();
+        let words: Vec<_> = heading("arguments ")
+            .or(heading("file "))
+            .unwrap()
+            .split(' ')
+            .map(|word| word.replace("%20", " "))
+            .collect();
         let arguments: Vec<&dyn AsRef<OsStr>> = words.iter().map(|word| word as _).collect();
         let compile = |scratch: &Scratch| {
             scratch.csmc(&[&[&"compile" as &dyn AsRef<OsStr>, &"-o", &"original.bin"], &arguments[..]].concat())
