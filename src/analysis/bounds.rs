@@ -1,28 +1,34 @@
 //! Boxes around the packets of a rule, which rule out most comparisons.
 
 use std::net::IpAddr;
-
-use rustc_hash::FxHashMap;
+use std::rc::Rc;
 
 use super::space::Point;
-use super::text::{digest, required_pairs};
-use crate::rules::{AddressSet, Condition, Node, PatternKind, TextTest, Trust};
-use crate::tape::{Field, Fragment};
+use super::text::Ends;
+use crate::rules::TextName;
+use crate::tape::Field;
 
 /// The field on each axis but the last. A packet that lacks one lies at 0.
-const FIELDS: [Field; 5] = [Field::Src, Field::Dst, Field::Sport, Field::Dport, Field::Proto];
+pub const FIELDS: [Field; 5] = [Field::Src, Field::Dst, Field::Dport, Field::Sport, Field::Proto];
+/// On the first so many axes, the values of a group are listed too.
+pub const LISTED_AXES: usize = 3;
 /// The axis of a text value that a rule needs, by its digest. A packet lies there once for each of its values.
-const TEXT: usize = FIELDS.len();
+pub const TEXT: usize = FIELDS.len();
 pub const AXES: usize = TEXT + 1;
 
-const WHOLE: (u128, u128) = (0, u128::MAX);
-const MAX_BOXES: usize = 4;
+/// The first value and the last.
+pub type Span = (u128, u128);
+
+const WHOLE: Span = (0, u128::MAX);
+pub const MAX_BOXES: usize = 4;
+/// The most lists of spans kept for one axis.
+pub const MAX_LISTS: usize = 64;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Cuboid {
     pub axes: [(u128, u128); AXES],
     /// The pairs of bytes that a rule's text needs, or that a packet's has.
-    pairs: u128,
+    pub pairs: u128,
 }
 
 impl Cuboid {
@@ -50,7 +56,7 @@ impl Cuboid {
         Self { pairs: u128::MAX, ..self.with(TEXT, WHOLE) }
     }
 
-    fn with(mut self, axis: usize, interval: (u128, u128)) -> Self {
+    pub fn with(mut self, axis: usize, interval: (u128, u128)) -> Self {
         self.axes[axis] = interval;
         self
     }
@@ -76,20 +82,90 @@ impl Cuboid {
     }
 }
 
-fn position(address: IpAddr) -> u128 {
+pub fn position(address: IpAddr) -> u128 {
     match address {
         IpAddr::V4(address) => address.to_ipv6_mapped().to_bits(),
         IpAddr::V6(address) => address.to_bits(),
     }
 }
 
-/// A few boxes that together hold a set of packets.
+/// A rough outline of a set of packets.
 #[derive(Clone, Debug, Default)]
-pub struct Bounds(pub Vec<Cuboid>);
+pub struct Bounds {
+    /// A few boxes that together hold the set.
+    pub boxes: Vec<Cuboid>,
+    pub detail: Option<Rc<Detail>>,
+}
+
+/// What boxes cannot say.
+#[derive(Clone, Debug, Default)]
+pub struct Detail {
+    /// For each axis, lists of ascending spans that together hold the set; none if the boxes say as much.
+    pub groups: [Vec<Rc<[Span]>>; LISTED_AXES],
+    /// How the values of some fields start and end, of which a packet has one value at most.
+    pub ends: Vec<(TextName, Rc<Ends>)>,
+}
 
 impl Bounds {
     pub fn everything() -> Self {
-        Self(vec![Cuboid::ALL])
+        Self::from_iter([Cuboid::ALL])
+    }
+
+    /// Whether its addresses are so scattered that its boxes say little.
+    pub fn is_scattered(&self) -> bool {
+        self.detail.as_ref().is_some_and(|detail| detail.groups[..2].iter().any(|lists| !lists.is_empty()))
+    }
+
+    /// Lists of ascending spans that together hold the set on an axis.
+    pub fn spans(&self, axis: usize) -> Vec<Rc<[Span]>> {
+        let listed = self.detail.as_ref().map(|detail| &detail.groups[axis]).filter(|lists| !lists.is_empty());
+        listed.cloned().unwrap_or_else(|| self.boxes.iter().map(|cuboid| [cuboid.axes[axis]].into()).collect())
+    }
+
+    /// Whether the text that the two sets need may be in one packet.
+    pub fn may_share_text(&self, other: &Self) -> bool {
+        let Some((own, other)) = self.detail.as_ref().zip(other.detail.as_ref()) else { return true };
+        own.ends.iter().all(|(field, a)| other.ends.iter().all(|(same, b)| field != same || a.meets(b)))
+    }
+
+    pub fn meet(self, other: Self) -> Self {
+        let boxes = self.boxes.iter().flat_map(|a| other.boxes.iter().filter_map(|b| a.meet(b)));
+        let detail = match (self.detail.clone(), other.detail.clone()) {
+            (Some(mut own), Some(other)) => {
+                let Detail { groups, ends } = Rc::make_mut(&mut own);
+                let unlisted = groups.iter_mut().zip(&other.groups).filter(|(lists, _)| lists.is_empty());
+                unlisted.for_each(|(lists, others)| lists.clone_from(others));
+                ends.extend(other.ends.iter().take(MAX_BOXES.saturating_sub(ends.len())).cloned());
+                Some(own)
+            }
+            (own, other) => own.or(other),
+        };
+        Self { detail, ..boxes.collect() }
+    }
+
+    pub fn union(all: &[&Self]) -> Self {
+        let mut union: Self = all.iter().flat_map(|bounds| bounds.boxes.iter().copied()).collect();
+        let details = || all.iter().filter_map(|bounds| bounds.detail.as_deref());
+        let Some(first) = details().next() else { return union };
+        let groups = std::array::from_fn(|axis| {
+            let is_listed = details().any(|detail| !detail.groups[axis].is_empty());
+            let mut lists: Vec<Rc<[Span]>> = Vec::new();
+            for list in all.iter().filter(|_| is_listed).flat_map(|bounds| bounds.spans(axis)) {
+                if lists.len() == MAX_LISTS {
+                    return Vec::new();
+                }
+                lists.extend((!lists.iter().any(|known| Rc::ptr_eq(known, &list))).then_some(list));
+            }
+            lists
+        });
+        let of_all = |(field, own): &(TextName, Rc<Ends>)| {
+            let mut others =
+                all[1..].iter().map(|other| other.detail.as_ref()?.ends.iter().find(|end| end.0 == *field));
+            let ends = others.try_fold(Ends::clone(own), |ends, other| Some(ends.union(&other?.1)))?;
+            all[0].detail.is_some().then(|| (field.clone(), Rc::new(ends)))
+        };
+        union.detail = Some(Rc::new(Detail { groups, ends: first.ends.iter().filter_map(of_all).collect() }));
+        union
     }
 }
 
@@ -105,86 +181,6 @@ impl FromIterator<Cuboid> for Bounds {
             kept[alike] = kept[alike].hull(cuboid);
         }
         kept.shrink_to_fit();
-        Self(kept)
+        Self { boxes: kept, detail: None }
     }
-}
-
-/// Remembers the bounds of shared conditions.
-pub struct Bounding<'a> {
-    known: FxHashMap<&'a Condition, Option<Bounds>>,
-    trust: Trust,
-}
-
-impl<'a> Bounding<'a> {
-    pub fn new(trust: Trust) -> Self {
-        Self { known: FxHashMap::default(), trust }
-    }
-
-    /// `None` where nothing narrower than everything is known.
-    fn bounds(&mut self, condition: &'a Condition) -> Option<Bounds> {
-        let along = |axis: usize, intervals: &mut dyn Iterator<Item = (u128, u128)>| {
-            Some(intervals.map(|interval| Cuboid::ALL.with(axis, interval)).collect())
-        };
-        let axis = |field: &Field| FIELDS.iter().position(|known| known == field);
-        match &**condition {
-            Node::All(parts) | Node::Any(parts) => {
-                if let Some(known) = self.known.get(condition) {
-                    return known.clone();
-                }
-                let bounds = if matches!(**condition, Node::All(_)) { self.meet(parts) } else { self.join(parts) };
-                self.known.insert(condition, bounds.clone());
-                bounds
-            }
-            Node::Address(field, addresses) => along(axis(field)?, &mut spans(addresses)),
-            // A later fragment has no ports.
-            Node::Number(Field::Fragment, values)
-                if values.as_slice() == [(Fragment::Later as u16, Fragment::Later as u16)] =>
-            {
-                Some(Bounds(vec![Cuboid::ALL.with(axis(&Field::Sport)?, (0, 0)).with(axis(&Field::Dport)?, (0, 0))]))
-            }
-            Node::Number(field, values) => {
-                let ends = values.as_slice().first().zip(values.as_slice().last());
-                along(axis(field)?, &mut ends.map(|(first, last)| (first.0.into(), last.1.into())).into_iter())
-            }
-            Node::Text(_, TextTest::Matches(patterns)) if patterns.len() <= MAX_BOXES => {
-                let cuboid = |kind: &PatternKind| match kind {
-                    PatternKind::Equals(value) => Cuboid::ALL.with(TEXT, (digest(value).into(), digest(value).into())),
-                    _ => Cuboid { pairs: required_pairs(kind), ..Cuboid::ALL },
-                };
-                Some(patterns.iter().map(|pattern| cuboid(&pattern.kind)).collect())
-            }
-            Node::Assumed { value, .. } if condition.unknown(self.trust).is_none() => self.bounds(value),
-            Node::Text(..) | Node::Not(_) | Node::Opaque(_) | Node::Assumed { .. } => None,
-        }
-    }
-
-    /// The same for the condition of a rule, which is seldom asked for again.
-    pub fn of_rule(&mut self, condition: &'a Condition) -> Option<Bounds> {
-        match &**condition {
-            Node::All(parts) => self.meet(parts),
-            Node::Any(parts) => self.join(parts),
-            _ => self.bounds(condition),
-        }
-    }
-
-    fn meet(&mut self, parts: &'a [Condition]) -> Option<Bounds> {
-        let meet = |a: Bounds, b: Bounds| a.0.iter().flat_map(|a| b.0.iter().filter_map(|b| a.meet(b))).collect();
-        parts.iter().filter_map(|part| self.bounds(part)).reduce(meet)
-    }
-
-    fn join(&mut self, parts: &'a [Condition]) -> Option<Bounds> {
-        let parts: Vec<_> = parts.iter().map(|part| self.bounds(part)).collect::<Option<_>>()?;
-        Some(parts.into_iter().flat_map(|bounds| bounds.0).collect())
-    }
-}
-
-/// One interval around each family's ranges, and one around each mask.
-fn spans(addresses: &AddressSet) -> impl Iterator<Item = (u128, u128)> {
-    fn ends<T: Copy>(ranges: &[(T, T)]) -> Option<(T, T)> {
-        Some((ranges.first()?.0, ranges.last()?.1))
-    }
-    let v4 = addresses.v4_masked.iter().map(|m| (m.value, m.value | !m.mask)).chain(ends(addresses.v4.as_slice()));
-    let v6 = addresses.v6_masked.iter().map(|m| (m.value, m.value | !m.mask)).chain(ends(addresses.v6.as_slice()));
-    let mapped = |bits: u32| position(IpAddr::V4(bits.into()));
-    v4.map(move |(first, last)| (mapped(first), mapped(last))).chain(v6)
 }

@@ -85,7 +85,7 @@ fn compare<'a>(
     budget: Budget,
     progress: Progress,
 ) -> Bounded<Comparison<'a>> {
-    let mut space = Space::new(budget);
+    let mut space = Space::new(budget, sets);
     space.pair(unknowns(sets[0], alike.trust()), unknowns(sets[1], alike.trust()));
     let [old, new] = sets.map(|rules| Policy::new(&mut space, slice::from_ref(rules), alike, progress));
     let sides = [old?, new?];

@@ -47,7 +47,7 @@ pub(crate) struct Review<'a> {
 }
 
 pub(crate) fn review<'a>(job: &Job<'a, '_>) -> Result<Review<'a>, OverBudget> {
-    let mut space = Space::new(job.budget);
+    let mut space = Space::new(job.budget, job.lists);
     let mut policy = Policy::new(&mut space, job.lists, Alike::Behaviour, job.progress)?;
     let (mut findings, mut not_analysed, mut known) = (Vec::new(), Vec::new(), Dead::default());
     let (subjects, mut reliance) = (job.subjects(&policy), Reliance::default());

@@ -3,6 +3,7 @@
 //! One diagram of a whole policy would explode. Each question is asked within one rule's packets instead: pick a packet,
 //! look up the rule that takes it, subtract that rule, and pick again. Most questions end at the first packet.
 
+mod bounding;
 mod bounds;
 mod budget;
 mod caveats;
@@ -17,6 +18,7 @@ mod merge;
 mod packet;
 mod plan;
 mod policy;
+mod rows;
 mod sharing;
 mod space;
 mod terms;

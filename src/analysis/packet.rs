@@ -73,7 +73,7 @@ impl Packet {
                 _ => bail!("`{name}` is not a single field: give one such as `src`, `dport` or `proto`"),
             }
         }
-        let (tests, mut space) = (arena.all(tests), Space::new(Budget::new(Budget::DEFAULT_STEPS)));
+        let (tests, mut space) = (arena.all(tests), Space::new(Budget::new(Budget::DEFAULT_STEPS), []));
         let set = Lowering::new(Trust::Replays).set(&mut space, &tests)?;
         let key = space.explore(&[set], |_, point| Ok(Next::Stop(point.key())))?;
         let wish = Self { key: key.context("no packet has all of these fields")?, text: given };

@@ -5,9 +5,11 @@ use std::ops::Range;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::bounds::{Bounding, Bounds, Cuboid};
+use super::bounding::Bounding;
+use super::bounds::{Bounds, Cuboid};
 use super::budget::{Bounded, Progress};
 use super::index::{Index, Item, Query};
+use super::rows::Rows;
 use super::space::{Lowering, Next, Operation, Point, Set, Space, Unknown, observers, unknowns};
 use crate::rules::{Condition, EntryRef, Node, Outcome, Passage, RuleSet, TextTest, Trust};
 
@@ -58,6 +60,8 @@ pub struct List {
     /// The last step is the default, which matches everything.
     pub steps: Range<usize>,
     index: Index,
+    /// The steps with scattered addresses, which are not in `index`.
+    rows: Rows,
 }
 
 pub struct Policy<'a> {
@@ -112,15 +116,19 @@ impl<'a> Policy<'a> {
         mut accept: impl FnMut(usize, &Step) -> Bounded<bool>,
     ) -> Bounded<Option<usize>> {
         let (list, mut found) = (&self.lists[self.steps[step].list], None);
+        let mut visit = |position, end: &mut usize| {
+            if !self.line(position).removed && accept(position, &self.steps[position])? {
+                (found, *end) = (Some(position), position);
+            }
+            Ok(())
+        };
+        let mut query = Query { cuboid: Cuboid::ALL, positions: 0..end, unlike: None };
         for cuboid in Cuboid::at(point) {
-            let mut query = Query { cuboid, positions: 0..found.unwrap_or(end), unlike: None };
-            list.index.search(&mut query, &mut |position, end| {
-                if !self.line(position).removed && accept(position, &self.steps[position])? {
-                    (found, *end) = (Some(position), position);
-                }
-                Ok(())
-            })?;
+            query.cuboid = cuboid;
+            list.index.search(&mut query, &mut visit)?;
         }
+        let place = query.cuboid.axes;
+        list.rows.search(&|axis| vec![[place[axis]].into()], &mut query, &mut visit)?;
         Ok(found)
     }
 
@@ -132,29 +140,36 @@ impl<'a> Policy<'a> {
         mut test: impl FnMut(usize) -> Bounded<bool>,
     ) -> Bounded<bool> {
         let Some(first) = positions.clone().next() else { return Ok(false) };
-        let (index, mut seen, mut found) = (&self.lists[self.steps[first].list].index, FxHashSet::default(), false);
+        let (list, mut seen, mut found) = (&self.lists[self.steps[first].list], FxHashSet::default(), false);
+        let mut visit = |position: usize, end: &mut usize| {
+            let is_near = !self.line(position).removed && bounds.may_share_text(&self.steps[position].bounds);
+            if is_near && seen.insert(position) && test(position)? {
+                (found, *end) = (true, 0);
+            }
+            Ok(())
+        };
         let mut query = Query { cuboid: Cuboid::ALL, positions, unlike: Some(effect) };
-        for cuboid in &bounds.0 {
+        for cuboid in &bounds.boxes {
             query.cuboid = cuboid.widened();
-            index.search(&mut query, &mut |position, end| {
-                if !self.line(position).removed && seen.insert(position) && test(position)? {
-                    (found, *end) = (true, 0);
-                }
-                Ok(())
-            })?;
+            list.index.search(&mut query, &mut visit)?;
         }
+        list.rows.search(&|axis| bounds.spans(axis), &mut query, &mut visit)?;
         Ok(found)
     }
 
-    /// Brings the index of a list up to date with its steps.
+    /// Brings the indexes of a list up to date with its steps.
     pub fn reindex(&mut self, list: usize) {
-        let live =
-            self.lists[list].steps.clone().filter(|&at| self.steps[at].set != Set::EMPTY && !self.line(at).removed);
-        let items = live.flat_map(|position| {
-            let effect = self.line(position).effect;
-            self.steps[position].bounds.0.iter().map(move |&cuboid| Item { cuboid, position, effect })
-        });
-        self.lists[list].index = Index::new(items.collect());
+        let (mut items, mut scattered) = (Vec::new(), Vec::new());
+        for position in self.lists[list].steps.clone() {
+            let (Step { set, bounds, .. }, &Line { effect, removed, .. }) =
+                (&self.steps[position], self.line(position));
+            match bounds.is_scattered() {
+                _ if removed || *set == Set::EMPTY => {}
+                true => scattered.push((position, effect, bounds)),
+                false => items.extend(bounds.boxes.iter().map(|&cuboid| Item { cuboid, position, effect })),
+            }
+        }
+        (self.lists[list].index, self.lists[list].rows) = (Index::new(items), Rows::new(&scattered));
     }
 }
 
@@ -242,7 +257,7 @@ impl<'a> Builder<'_, 'a> {
             self.add_step(line, rule.map(|rule| &rule.condition), Set::FULL, position)?;
         }
         let steps = start..self.policy.steps.len();
-        self.policy.lists.push(List { steps, index: Index::new(Vec::new()) });
+        self.policy.lists.push(List { steps, index: Index::new(Vec::new()), rows: Rows::default() });
         self.policy.reindex(self.policy.lists.len() - 1);
         Ok(())
     }
@@ -287,8 +302,7 @@ impl<'a> Builder<'_, 'a> {
         self.space.budget().renew();
         let set = condition.map_or(Ok(Set::FULL), |condition| self.lowering.set(self.space, condition));
         let set = set.and_then(|set| self.space.fold(Operation::And, &[set, within]));
-        let bounds =
-            condition.and_then(|condition| self.bounding.of_rule(condition)).unwrap_or_else(Bounds::everything);
+        let bounds = condition.map_or_else(Bounds::everything, |condition| self.bounding.of_rule(condition));
         let own = &mut self.policy.lines[line];
         own.steps.push(self.policy.steps.len());
         own.too_large |= set.is_err();

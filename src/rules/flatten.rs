@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
+use super::outline::Outline;
 use super::rule_set::EntryId;
 use super::{
     Arena, Condition, Configuration, Diagnostic, Entry, EntryRef, Family, Flow, List, ListId, Node, Outcome, Passage,
@@ -174,27 +175,27 @@ fn is_within_families(entry: &Entry, list: &List) -> bool {
 }
 
 /// The condition of each entry, less the packets that an earlier return or goto took out of the list.
-fn unless_returned(entries: &[Entry], arena: &Arena) -> Vec<Condition> {
+fn unless_returned<'a>(entries: &'a [Entry], arena: &Arena) -> Vec<Condition> {
     /// Up to this many returns are checked against each entry, and up to this few of them are listed in it.
     const CHECKED: usize = 4096;
     const LISTED: usize = 8;
-    let (mut returns, mut bounds) = (Union::new(arena), Vec::<Bounds>::new());
-    let local = |entry: &Entry| {
-        if bounds.is_empty() && !entry.flow.leaves() {
+    let (mut returns, mut outlines) = (Union::new(arena), Vec::<Outline>::new());
+    let local = |entry: &'a Entry| {
+        if outlines.is_empty() && !entry.flow.leaves() {
             return entry.condition.clone();
         }
-        // Most returns are for one address or port, and cannot concern an entry for another.
-        let own = Bounds::of(&entry.condition);
+        // Most returns are for one address, port or interface, and cannot concern an entry for another.
+        let own = Outline::of(&entry.condition);
         let relevant = || {
-            bounds.iter().zip(&returns.all).filter(|(other, _)| own.meets(other)).map(|(_, earlier)| earlier.clone())
+            outlines.iter().zip(&returns.all).filter(|(other, _)| own.meets(other)).map(|(_, earlier)| earlier.clone())
         };
-        let few = (bounds.len() <= CHECKED)
+        let few = (outlines.len() <= CHECKED)
             .then(|| relevant().take(LISTED + 1).collect::<Vec<_>>())
             .filter(|few| few.len() <= LISTED);
         let stayed = few.map_or_else(|| returns.none(), |few| arena.not(arena.any(few)));
         if entry.flow.leaves() {
             returns.push(entry.condition.clone());
-            bounds.push(own);
+            outlines.push(own);
         }
         arena.all([entry.condition.clone(), stayed])
     };
@@ -231,34 +232,5 @@ impl<'c> Union<'c> {
     /// That no part so far holds.
     fn none(&self) -> Condition {
         self.arena.not(self.arena.any(self.levels.iter().rev().flatten().cloned()))
-    }
-}
-
-/// The least and greatest value that a condition allows in each of [`Bounds::FIELDS`].
-struct Bounds([(u128, u128); 5]);
-
-impl Bounds {
-    const FIELDS: [Field; 5] = [Field::Src, Field::Dst, Field::Proto, Field::Sport, Field::Dport];
-
-    fn of(condition: &Condition) -> Self {
-        fn hull<T: Copy + Into<u128>>(ranges: &[(T, T)]) -> Option<(u128, u128)> {
-            Some((ranges.first()?.0.into(), ranges.last()?.1.into()))
-        }
-        let bound = |field| {
-            condition.conjuncts().iter().find_map(|test| match &**test {
-                Node::Number(tested, set) if *tested == field => hull(set.as_slice()),
-                Node::Address(tested, set)
-                    if *tested == field && set.v4_masked.is_empty() && set.v6_masked.is_empty() =>
-                {
-                    hull(set.v4.as_slice()).xor(hull(set.v6.as_slice()))
-                }
-                _ => None,
-            })
-        };
-        Self(Self::FIELDS.map(|field| bound(field).unwrap_or((0, u128::MAX))))
-    }
-
-    fn meets(&self, other: &Self) -> bool {
-        self.0.iter().zip(&other.0).all(|(one, other)| one.0 <= other.1 && other.0 <= one.1)
     }
 }

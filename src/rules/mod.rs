@@ -16,6 +16,7 @@ pub(crate) mod fields;
 mod flatten;
 mod list;
 pub(crate) mod numbers;
+mod outline;
 mod pattern;
 mod restraint;
 mod rule_set;

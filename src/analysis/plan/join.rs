@@ -232,7 +232,7 @@ impl<'a> Joiner<'a> {
         planner.move_packets(host.0.min(guest), host.0.max(guest));
         let policy = &mut *planner.policy;
         for ((&own, &other), set) in policy.lines[host.0].steps.iter().zip(&policy.lines[guest].steps).zip(steps) {
-            let bounds: Bounds = [own, other].iter().flat_map(|&step| policy.steps[step].bounds.0.clone()).collect();
+            let bounds = Bounds::union(&[own, other].map(|step| &policy.steps[step].bounds));
             (policy.steps[own].set, policy.steps[own].bounds) = (set, bounds);
         }
         if let [Some(Some(draft)), Some(Some(other))] = self.drafts.get_disjoint_mut([&host.0, &guest]) {

@@ -45,7 +45,7 @@ pub(super) fn plan<'a>(job: &Job<'a, '_>) -> Result<Plan<'a>, OverBudget> {
     if let Some(plan) = Plan::of_addresses(job) {
         return Ok(plan);
     }
-    let mut space = Space::new(job.budget);
+    let mut space = Space::new(job.budget, job.lists);
     let mut policy = Policy::new(&mut space, job.lists, Alike::Behaviour, job.progress)?;
     Ok(Plan::of_policy(job, &mut policy, &mut space, None, Reliance::default()))
 }

@@ -7,7 +7,7 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
 use super::diagram::{Diagrams, Level, Operation, Set};
 use crate::analysis::budget::Bounded;
-use crate::rules::{AddressSet, Ranges};
+use crate::rules::{AddressSet, Node, Ranges, RuleSet};
 use crate::tape::{CtState, Field, Fragment, Key};
 
 const FAMILY: Level = 0;
@@ -30,10 +30,10 @@ const CARRIER: Level = 13;
 const ETHERTYPE: Level = 14;
 const VLAN: Level = 15;
 /// Addresses have a level for each byte. They come last, so that rules can share a large set of them.
-const SRC4: Level = 16;
-const DST4: Level = 20;
-const SRC6: Level = 24;
-const DST6: Level = 40;
+const FIRST4: Level = 16;
+const SECOND4: Level = 20;
+const FIRST6: Level = 24;
+const SECOND6: Level = 40;
 pub const LEVELS: Level = 56;
 
 const NOT_IP: u16 = 0;
@@ -84,10 +84,39 @@ pub fn max(level: Level) -> u16 {
 
 /// A value for each header level.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Header(pub [u16; LEVELS as usize]);
+pub struct Header(pub [u16; LEVELS as usize], Order);
+
+/// Which address comes first. A rule that tests both has its own copy of the first one's set, and shares the second's.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Order {
+    #[default]
+    SourceFirst,
+    DestinationFirst,
+}
+
+impl Order {
+    /// The order that copies far less for `sets`, if one does.
+    pub fn of<'a>(sets: impl IntoIterator<Item = &'a RuleSet>) -> Self {
+        const NOTICEABLE: usize = 100_000;
+        let mut sizes = [0, 0];
+        for test in sets.into_iter().flat_map(|set| &set.entries).flat_map(|entry| entry.condition.conjuncts()) {
+            if let Node::Address(field, set) = &**test.parts().first().unwrap_or(test) {
+                sizes[usize::from(*field == Field::Dst)] += set.v4.as_slice().len() + set.v6.as_slice().len();
+            }
+        }
+        if sizes[0] > NOTICEABLE + 4 * sizes[1] { Self::DestinationFirst } else { Self::SourceFirst }
+    }
+
+    /// The first levels of an address field, for IPv4 and for IPv6.
+    fn levels(self, field: Field) -> [Level; 2] {
+        if (field == Field::Src) == (self == Self::SourceFirst) { [FIRST4, FIRST6] } else { [SECOND4, SECOND6] }
+    }
+}
 
 impl Header {
-    pub const ZERO: Self = Self([0; LEVELS as usize]);
+    pub fn zero(order: Order) -> Self {
+        Self([0; LEVELS as usize], order)
+    }
 
     pub fn get(&self, level: Level) -> u16 {
         self.0[level as usize]
@@ -132,7 +161,16 @@ impl Header {
             LENGTH => &[1000],
             ETHERTYPE => &[0x0806, 0x88b5],
             VLAN => &[UNTAGGED, 1],
-            SRC4..LEVELS => std::slice::from_ref(&ADDRESSES[(level - SRC4) as usize]),
+            FIRST4..LEVELS => {
+                let level = match level {
+                    _ if self.1 == Order::SourceFirst => level,
+                    FIRST4..SECOND4 => level + 4,
+                    SECOND4..FIRST6 => level - 4,
+                    FIRST6..SECOND6 => level + 16,
+                    _ => level - 16,
+                };
+                std::slice::from_ref(&ADDRESSES[(level - FIRST4) as usize])
+            }
             _ => &[0],
         }
     }
@@ -152,10 +190,11 @@ impl Header {
     }
 
     pub fn key(&self) -> Key {
-        let mut key = Key::default();
+        let (mut key, [[src4, src6], [dst4, dst6]]) =
+            (Key::default(), [Field::Src, Field::Dst].map(|side| self.1.levels(side)));
         match self.get(FAMILY) {
-            IPV4 => key.set_ipv4(Ipv4Addr::from(self.octets(SRC4)), Ipv4Addr::from(self.octets(DST4))),
-            IPV6 => key.set_ipv6(Ipv6Addr::from(self.octets::<16>(SRC6)), Ipv6Addr::from(self.octets::<16>(DST6))),
+            IPV4 => key.set_ipv4(Ipv4Addr::from(self.octets(src4)), Ipv4Addr::from(self.octets(dst4))),
+            IPV6 => key.set_ipv6(Ipv6Addr::from(self.octets::<16>(src6)), Ipv6Addr::from(self.octets::<16>(dst6))),
             _ => {}
         }
         match self.get(FAMILY) {
@@ -177,11 +216,11 @@ impl Header {
         key
     }
 
-    pub fn from_key(key: &Key) -> Self {
-        let mut header = Self::ZERO;
+    pub fn from_key(key: &Key, order: Order) -> Self {
+        let mut header = Self::zero(order);
         let mut set = |level: Level, value| header.0[level as usize] = value;
         let mut family = NOT_IP;
-        for (field, v4, v6) in [(Field::Src, SRC4, SRC6), (Field::Dst, DST4, DST6)] {
+        for (field, [v4, v6]) in [Field::Src, Field::Dst].map(|side| (side, order.levels(side))) {
             let (first, octets);
             (family, first, octets) = match key.address(field) {
                 Some(IpAddr::V4(address)) => (IPV4, v4, address.octets().to_vec()),
@@ -234,8 +273,8 @@ impl Diagrams {
         self.having(&[], 0, set)
     }
 
-    pub fn address(&mut self, field: Field, addresses: &AddressSet) -> Bounded<Set> {
-        let (first4, first6) = if field == Field::Src { (SRC4, SRC6) } else { (DST4, DST6) };
+    pub fn address(&mut self, field: Field, addresses: &AddressSet, order: Order) -> Bounded<Set> {
+        let [first4, first6] = order.levels(field);
         let ranges: Vec<_> = addresses.v4.as_slice().iter().map(|&(first, last)| (first.into(), last.into())).collect();
         let masks = addresses.v4_masked.iter().map(|masked| (masked.value.into(), masked.mask.into()));
         let v4 = self.family(first4, 4, &ranges, masks)?;

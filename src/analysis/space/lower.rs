@@ -35,7 +35,7 @@ impl<'a> Lowering<'a> {
                 let part = self.set(space, part)?;
                 space.diagrams.apply(Operation::Minus, Set::FULL, part)?
             }
-            Node::Address(field, addresses) => space.diagrams.address(*field, addresses)?,
+            Node::Address(field, addresses) => space.diagrams.address(*field, addresses, space.order)?,
             Node::Number(field, values) => space.diagrams.number(*field, values)?,
             Node::Text(field, test) => space.text(field, test)?,
             Node::Assumed { value, .. } if condition.unknown(self.trust).is_none() => self.set(space, value)?,

@@ -15,12 +15,12 @@ pub(super) use self::lower::Lowering;
 pub(super) use self::unknowns::{Unknown, observers, unknowns};
 
 use self::diagram::{Diagrams, Edge, Level};
-use self::header::{Header, LEVELS};
+use self::header::{Header, LEVELS, Order};
 use self::unknowns::Unknowns;
 use super::Packet;
 use super::budget::{Bounded, Budget};
 use super::text::{Solution, TestId, Texts, Values};
-use crate::rules::TextName;
+use crate::rules::{RuleSet, TextName};
 use crate::tape::Key;
 
 /// The levels from here on stand for what nothing is known of: an example must not depend on them.
@@ -33,6 +33,7 @@ enum Variable {
 
 pub(super) struct Space {
     diagrams: Diagrams,
+    order: Order,
     texts: Texts,
     /// What each level from [`LEVELS`] on stands for.
     variables: Vec<Variable>,
@@ -71,8 +72,10 @@ pub(super) enum Next<T> {
 }
 
 impl Space {
-    pub fn new(budget: Budget) -> Self {
+    /// A space that suits the rules of `sets`.
+    pub fn new<'a>(budget: Budget, sets: impl IntoIterator<Item = &'a RuleSet>) -> Self {
         Self {
+            order: Order::of(sets),
             diagrams: Diagrams::new(budget),
             texts: Texts::default(),
             variables: Vec::new(),
@@ -191,7 +194,7 @@ impl Space {
     pub fn point(&self, packet: &Packet, model: &Point) -> Point {
         let is_text = |level| matches!(self.variables.get((level - LEVELS) as usize), Some(Variable::Text(_)));
         let chosen = model.chosen.iter().copied().filter(|&(level, _)| !is_text(level)).collect();
-        Point { header: Header::from_key(&packet.key), chosen, values: self.texts.values(packet) }
+        Point { header: Header::from_key(&packet.key, self.order), chosen, values: self.texts.values(packet) }
     }
 
     pub fn text_fields(&self) -> Vec<TextName> {
@@ -226,7 +229,7 @@ impl Space {
 
     /// The most ordinary packet of a set that is not empty, or else a part of the set where no packet can be.
     fn pick(&mut self, mut set: Set) -> Bounded<Result<Point, Set>> {
-        let mut header = Header::ZERO;
+        let mut header = Header::zero(self.order);
         for level in 0..LEVELS {
             let usual = header.usual(level);
             header.0[level as usize] = usual[0];

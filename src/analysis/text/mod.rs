@@ -1,6 +1,7 @@
 //! Tests on text fields, compared as languages. Fields are taken to be independent of one another.
 
 mod domain;
+mod ends;
 mod parses;
 mod pattern;
 mod product;
@@ -11,6 +12,7 @@ use std::sync::Arc;
 
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
+pub(super) use self::ends::Ends;
 pub(super) use self::parses::accepts;
 pub(super) use self::pattern::{Matcher, pairs, required_pairs};
 pub(super) use self::solve::Solution;

@@ -1,5 +1,7 @@
 //! One pattern: whether it matches a value, and a value that it matches.
 
+use std::sync::LazyLock;
+
 use regex_automata::Input;
 use regex_automata::hybrid::dfa::{Cache, DFA};
 use regex_automata::nfa::thompson::{self, NFA, WhichCaptures};
@@ -132,14 +134,21 @@ pub fn oddness(byte: u8) -> (u8, u8) {
     (kinds.iter().take_while(|&&is| !is).count() as u8, byte)
 }
 
+static PLAINEST_FIRST: LazyLock<Vec<u8>> = LazyLock::new(|| {
+    let mut bytes = Vec::from_iter(0..=u8::MAX);
+    bytes.sort_by_key(|&byte| oddness(byte));
+    bytes
+});
+
 fn sample(hir: &Hir, value: &mut Vec<u8>, choose: &mut impl FnMut(usize) -> usize) {
     const LONGEST: usize = 1 << 16;
     match hir.kind() {
         HirKind::Literal(literal) => value.extend_from_slice(&literal.0),
         HirKind::Class(class) => {
-            let mut bytes: Vec<_> = members(class).collect();
-            bytes.sort_by_key(|&byte| oddness(byte));
-            value.extend(bytes.get(choose(bytes.len().clamp(1, 64))));
+            let mut is_member = [false; 256];
+            let count = members(class).map(|byte| is_member[usize::from(byte)] = true).count();
+            let mut bytes = PLAINEST_FIRST.iter().filter(|&&byte| is_member[usize::from(byte)]);
+            value.extend(bytes.nth(choose(count.clamp(1, 64))));
         }
         HirKind::Repetition(repetition) => {
             let start = value.len();
