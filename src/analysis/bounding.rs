@@ -6,10 +6,10 @@ use std::rc::Rc;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use super::bounds::{Bounds, Cuboid, Detail, FIELDS, LISTED_AXES, MAX_BOXES, MAX_LISTS, Span, TEXT, position};
+use super::bounds::{Bounds, Cuboid, Detail, FIELDS, IIF, LISTED_AXES, MAX_BOXES, OIF, Span, TEXT, position};
 use super::text::{Ends, digest, required_pairs};
 use crate::rules::{AddressSet, Block, Condition, Node, Pattern, PatternKind, Ranges, TextName, TextTest, Trust};
-use crate::tape::{Field, Fragment};
+use crate::tape::{Field, Fragment, TextField};
 
 const LATER: u16 = Fragment::Later as u16;
 
@@ -95,14 +95,19 @@ fn along(axis: usize, hulls: &mut dyn Iterator<Item = Span>, members: &mut dyn I
 }
 
 fn of_patterns(field: &TextName, patterns: &[Pattern]) -> Bounds {
+    let axis = match field {
+        TextField::Iif => IIF,
+        TextField::Oif => OIF,
+        _ => TEXT,
+    };
     let cuboid = |pattern: &Pattern| match &pattern.kind {
-        PatternKind::Equals(value) => Cuboid::ALL.with(TEXT, (digest(value).into(), digest(value).into())),
-        kind => Cuboid { pairs: required_pairs(kind), ..Cuboid::ALL },
+        PatternKind::Equals(value) => Cuboid::ALL.with(axis, (digest(value).into(), digest(value).into())),
+        kind => Cuboid::needing(required_pairs(kind)),
     };
     let bounds = if patterns.len() <= MAX_BOXES { patterns.iter().map(cuboid).collect() } else { Bounds::everything() };
-    let ends =
-        patterns.iter().filter(|_| !field.repeats() && patterns.len() <= MAX_LISTS).map(|own| Ends::of(&own.kind));
-    let ends = ends.reduce(|all, own| all.union(&own)).map(|ends| vec![(field.clone(), Rc::new(ends))]);
+    let mut ends = patterns.iter().take_while(|_| !field.repeats()).map(|pattern| Ends::of(&pattern.kind));
+    let ends = ends.next().and_then(|first| ends.try_fold(first, |all, own| all.union(&own)));
+    let ends = ends.map(|ends| vec![(field.clone(), Rc::new(ends))]);
     Bounds { detail: ends.map(|ends| Detail { ends, ..Detail::default() }.into()), ..bounds }
 }
 

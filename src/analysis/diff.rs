@@ -7,8 +7,8 @@ use rustc_hash::FxHashMap;
 
 use super::budget::{Bounded, Budget, OverBudget, Progress};
 use super::example::{self, Example, Sought};
-use super::policy::{Alike, Policy, reaches};
-use super::space::{Space, unknowns};
+use super::policy::{Alike, Policy};
+use super::space::{Next, Space, unknowns};
 use crate::rules::{EntryRef, RuleSet};
 
 /// How many differences are listed where a proof fails.
@@ -90,8 +90,14 @@ fn compare<'a>(
     let [old, new] = sets.map(|rules| Policy::new(&mut space, slice::from_ref(rules), alike, progress));
     let sides = [old?, new?];
     let partners = align(&sides);
-    let mut search =
-        Search { space, sides: &sides, limit, differences: FxHashMap::default(), unsure: FxHashMap::default() };
+    let mut search = Search {
+        space,
+        sides: &sides,
+        limit,
+        takers: FxHashMap::default(),
+        differences: FxHashMap::default(),
+        unsure: FxHashMap::default(),
+    };
     let mut result = Comparison::default();
     let steps = (0..2).flat_map(|side| (0..sides[side].steps.len()).map(move |step| (side, step)));
     for (done, (side, step)) in steps.enumerate() {
@@ -130,6 +136,9 @@ struct Search<'p, 'a> {
     space: Space,
     sides: &'p [Policy<'a>; 2],
     limit: usize,
+    /// For a step with no partner, by its side and position: steps of the other side that together hold all the
+    /// packets that it decides. `None` if those are many.
+    takers: FxHashMap<(usize, usize), Option<Vec<usize>>>,
     /// By pair of lines, the steps that differ.
     differences: FxHashMap<[usize; 2], ([usize; 2], Box<Example>)>,
     unsure: FxHashMap<[usize; 2], [usize; 2]>,
@@ -145,17 +154,57 @@ impl Search<'_, '_> {
         if let Some(partner) = partners[side][step] {
             return Ok(side == 0 && other.line(partner).effect != effect && self.test([step, partner])?);
         }
-        if !reaches(&mut self.space, &[own.steps[step].set], &[own.ahead(step)])? {
-            return Ok(false);
+        let end = match self.takers(side, step)? {
+            Some(takers) => takers.iter().max().map_or(0, |last| last + 1),
+            None => other.steps.len(),
+        };
+        let passed = other.rival((&own.steps[step].bounds, effect), 0..end, |rival| {
+            let is_apart = match (partners[1 - side][rival], side) {
+                (Some(twin), _) => twin < step,
+                (None, 1) => true,
+                (None, _) => !self.may_meet(1, rival, step)?,
+            };
+            let is_apart = is_apart
+                || !self.may_meet(side, step, rival)?
+                || other.is_hidden(&mut self.space, rival, own.steps[step].common, None)?;
+            Ok(!is_apart && self.test(if side == 0 { [step, rival] } else { [rival, step] })?)
+        });
+        Ok(passed?.is_some())
+    }
+
+    /// Whether `rival`, on the other side, may decide a packet that `step` decides. If it does, it comes no later than
+    /// a taker of that packet.
+    fn may_meet(&mut self, side: usize, step: usize, rival: usize) -> Bounded<bool> {
+        let steps = &self.sides[1 - side].steps;
+        let is_near = |&taker: &usize| taker >= rival && steps[taker].bounds.may_share_text(&steps[rival].bounds);
+        Ok(self.takers(side, step)?.is_none_or(|takers| takers.iter().any(is_near)))
+    }
+
+    fn takers(&mut self, side: usize, step: usize) -> Bounded<Option<&[usize]>> {
+        const MOST: usize = 32;
+        if !self.takers.contains_key(&(side, step)) {
+            let (own, other, mut takers) = (&self.sides[side], &self.sides[1 - side], Vec::new());
+            let mut tries = 0;
+            let too_many = self.space.explore(&[own.steps[step].set], |space, point| {
+                tries += usize::from(!takers.is_empty());
+                if tries > MOST {
+                    return Ok(Next::Stop(()));
+                }
+                if let Some(earlier) = own.ahead(step).first(point, |set| space.contains(set, point))? {
+                    return Ok(Next::Without(own.steps[earlier].set));
+                }
+                let default = other.steps.len() - 1;
+                let taker = other.ahead(default).first(point, |set| space.contains(set, point))?.unwrap_or(default);
+                takers.push(taker);
+                Ok(Next::Without(other.steps[taker].set))
+            });
+            let is_all = match too_many {
+                Err(OverBudget) if takers.is_empty() => return Err(OverBudget),
+                result => result == Ok(None),
+            };
+            self.takers.insert((side, step), is_all.then_some(takers));
         }
-        other.any_rival((&own.steps[step].bounds, effect), 0..other.steps.len(), |rival| {
-            match (partners[1 - side][rival], side) {
-                (Some(twin), _) if twin < step => Ok(false),
-                (None, 1) => Ok(false),
-                (_, 0) => self.test([step, rival]),
-                _ => self.test([rival, step]),
-            }
-        })
+        Ok(self.takers[&(side, step)].as_deref())
     }
 
     /// Looks for a packet that both steps decide. Returns whether the limit was passed.

@@ -125,7 +125,7 @@ fn conflict<'a>(
         };
         let mut likely = cover.iter().flat_map(|&other| &policy.lines[other].steps).filter(|at| earlier.contains(at));
         if likely.try_fold(false, |shown, &rival| Ok(shown || is_shown_by(rival)?))?
-            || policy.any_rival((&policy.steps[step].bounds, own.effect), earlier, is_shown_by)?
+            || policy.rival((&policy.steps[step].bounds, own.effect), earlier, is_shown_by)?.is_some()
         {
             break;
         }

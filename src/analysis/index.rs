@@ -90,7 +90,7 @@ impl Node {
                 }
             }
             Shape::Cut { axis, at, parts } => {
-                let (first, last) = query.cuboid.axes[*axis];
+                let (first, last) = query.cuboid.span(*axis);
                 for (part, reached) in [(0, first < *at), (2, last >= *at), (1, true)] {
                     if reached {
                         parts[part].search(query, visit)?;
@@ -103,7 +103,7 @@ impl Node {
 }
 
 fn side(item: &Item, axis: usize, at: u128) -> usize {
-    let (first, last) = item.cuboid.axes[axis];
+    let (first, last) = item.cuboid.span(axis);
     usize::from(last >= at) + usize::from(first >= at)
 }
 
@@ -112,7 +112,7 @@ fn best_cut(items: &[Item]) -> Option<(usize, u128)> {
     // An odd stride does not fall in step with rules that have two or four boxes.
     let sample: Vec<_> = items.iter().step_by((items.len() / SAMPLE) | 1).collect();
     let cuts = (0..AXES).flat_map(|axis| {
-        let mut narrow: Vec<_> = sample.iter().map(|item| item.cuboid.axes[axis]).filter(|i| i.1 < u128::MAX).collect();
+        let mut narrow: Vec<_> = sample.iter().map(|item| item.cuboid.span(axis)).filter(|i| i.1 < u128::MAX).collect();
         narrow.sort_unstable();
         let median = narrow.get(narrow.len() / 2).copied();
         median.into_iter().flat_map(move |(first, last)| [(axis, first), (axis, last + 1)])

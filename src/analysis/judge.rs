@@ -1,12 +1,13 @@
 //! Whether a line can go: because no packet reaches it, or because nothing would change without it.
 
 use std::collections::BTreeSet;
+use std::collections::hash_map::Entry;
 use std::ops::Range;
 
 use rustc_hash::FxHashSet;
 
 use super::budget::Bounded;
-use super::policy::{Policy, reaches};
+use super::policy::{Hider, Policy, reaches};
 use super::space::{Next, Operation, Set, Space};
 use crate::tape::{Field, Fragment};
 
@@ -138,33 +139,72 @@ impl Policy<'_> {
                 }
                 Ok(Next::Without(self.steps[next].set))
             })?;
-            if changed.is_some() || self.clashes(space, step, step + 1..last_heir, Some(line))? {
+            if changed.is_some() || self.clashes(space, step, step + 1..last_heir, Some(line))?.is_some() {
                 return Ok(None);
             }
         }
         Ok(Some(heirs))
     }
 
-    /// Whether a step in `positions` with another effect decides a packet of `step`, when the line `except` is left out.
+    /// A step in `positions` with another effect that decides a packet of `step`, when the line `except` is left out.
     pub fn clashes(
         &self,
         space: &mut Space,
         step: usize,
         positions: Range<usize>,
         except: Option<usize>,
-    ) -> Bounded<bool> {
+    ) -> Bounded<Option<usize>> {
         let own = &self.steps[step];
-        self.any_rival((&own.bounds, self.line(step).effect), positions, |rival| {
+        self.rival((&own.bounds, self.line(step).effect), positions, |rival| {
+            if self.is_hidden(space, rival, own.common, except)? {
+                return Ok(false);
+            }
             let mut ahead = self.ahead(rival);
             ahead.except = except;
             reaches(space, &[own.set, self.steps[rival].set], &[ahead])
         })
     }
 
-    /// Whether a step in `positions` with another effect shares a packet with `step`.
-    pub fn touches(&self, space: &mut Space, step: usize, positions: Range<usize>) -> Bounded<bool> {
+    /// Whether it is known that `step` decides no packet in `common`, when the line `except` is left out.
+    ///
+    /// The answer is kept for all the steps that ask the same, each of which would otherwise try all the others.
+    pub fn is_hidden(
+        &self,
+        space: &mut Space,
+        step: usize,
+        common: Option<Set>,
+        except: Option<usize>,
+    ) -> Bounded<bool> {
+        const MOST_KEPT: usize = 1 << 20;
+        let Some(common) = common else { return Ok(false) };
+        let (set, mut hiders) = (self.steps[step].set, self.hiders.borrow_mut());
+        if hiders.len() > MOST_KEPT {
+            hiders.clear();
+        }
+        let hider = match hiders.entry((common, step as u32, set)) {
+            Entry::Occupied(known) => *known.get(),
+            Entry::Vacant(unknown) => {
+                let mut hider = Hider::Needless;
+                space.explore(&[common, set], |space, point| {
+                    let earlier = self.ahead(step).first(point, |set| space.contains(set, point))?;
+                    let only = earlier.filter(|_| matches!(hider, Hider::Needless));
+                    hider = only.map_or(Hider::Unknown, Hider::Step);
+                    Ok(only.map_or(Next::Stop(()), |earlier| Next::Without(self.steps[earlier].set)))
+                })?;
+                *unknown.insert(hider)
+            }
+        };
+        Ok(match hider {
+            Hider::Needless => true,
+            Hider::Step(earlier) => !self.line(earlier).removed && Some(self.steps[earlier].line) != except,
+            Hider::Unknown => false,
+        })
+    }
+
+    /// A step in `positions` with another effect that shares a packet with `step`.
+    pub fn touches(&self, space: &mut Space, step: usize, positions: Range<usize>) -> Bounded<Option<usize>> {
         let own = &self.steps[step];
-        self.any_rival((&own.bounds, self.line(step).effect), positions, |rival| {
+        self.rival((&own.bounds, self.line(step).effect), positions, |rival| {
             reaches(space, &[own.set, self.steps[rival].set], &[])
         })
     }

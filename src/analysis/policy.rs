@@ -1,5 +1,6 @@
 //! The lists of one configuration as sets of packets, and the questions that all analysis comes down to.
 
+use std::cell::RefCell;
 use std::ffi::OsStr;
 use std::ops::Range;
 
@@ -49,6 +50,8 @@ pub struct Line<'a> {
 pub struct Step<'a> {
     pub condition: Option<&'a Condition>,
     pub set: Set,
+    /// What its line asks, whatever the way to it, if many steps ask just that. It holds `set`.
+    pub common: Option<Set>,
     pub bounds: Bounds,
     pub line: usize,
     pub list: usize,
@@ -64,17 +67,31 @@ pub struct List {
     rows: Rows,
 }
 
+/// For a common set, a step and that step's set: what keeps the packets of both from the step.
+pub type Hiders = RefCell<FxHashMap<(Set, u32, Set), Hider>>;
+
+#[derive(Clone, Copy)]
+pub enum Hider {
+    /// There are no such packets.
+    Needless,
+    /// This earlier step takes them all.
+    Step(usize),
+    Unknown,
+}
+
 pub struct Policy<'a> {
     pub lists: Vec<List>,
     pub lines: Vec<Line<'a>>,
     pub steps: Vec<Step<'a>>,
     /// How many lines have each effect.
     effects: FxHashMap<u32, usize>,
+    pub hiders: Hiders,
 }
 
 impl<'a> Policy<'a> {
     pub fn new(space: &mut Space, lists: &'a [RuleSet], alike: Alike, progress: Progress) -> Bounded<Self> {
-        let policy = Policy { lists: Vec::new(), lines: Vec::new(), steps: Vec::new(), effects: FxHashMap::default() };
+        let (own_lists, lines, steps, effects, hiders) = Default::default();
+        let policy = Policy { lists: own_lists, lines, steps, effects, hiders };
         let (lowering, bounding) = (Lowering::new(alike.trust()), Bounding::new(alike.trust()));
         let mut builder = Builder {
             space,
@@ -88,6 +105,7 @@ impl<'a> Policy<'a> {
         for rules in lists {
             builder.add_list(rules, progress)?;
         }
+        builder.find_common();
         let mut policy = builder.policy;
         policy.lines.iter().for_each(|line| *policy.effects.entry(line.effect).or_default() += 1);
         Ok(policy)
@@ -127,24 +145,25 @@ impl<'a> Policy<'a> {
             query.cuboid = cuboid;
             list.index.search(&mut query, &mut visit)?;
         }
-        let place = query.cuboid.axes;
-        list.rows.search(&|axis| vec![[place[axis]].into()], &mut query, &mut visit)?;
+        let place = query.cuboid;
+        list.rows.search(&|axis| vec![[place.span(axis)].into()], &mut query, &mut visit)?;
         Ok(found)
     }
 
-    /// Whether `test` holds for some step in `positions` that may overlap `bounds` and has another effect.
-    pub fn any_rival(
+    /// A step in `positions` that may overlap `bounds`, has another effect and passes `test`.
+    pub fn rival(
         &self,
         (bounds, effect): (&Bounds, u32),
         positions: Range<usize>,
         mut test: impl FnMut(usize) -> Bounded<bool>,
-    ) -> Bounded<bool> {
-        let Some(first) = positions.clone().next() else { return Ok(false) };
-        let (list, mut seen, mut found) = (&self.lists[self.steps[first].list], FxHashSet::default(), false);
+    ) -> Bounded<Option<usize>> {
+        let Some(first) = positions.clone().next() else { return Ok(None) };
+        let (list, mut seen, mut found) = (&self.lists[self.steps[first].list], FxHashSet::default(), None);
         let mut visit = |position: usize, end: &mut usize| {
             let is_near = !self.line(position).removed && bounds.may_share_text(&self.steps[position].bounds);
-            if is_near && seen.insert(position) && test(position)? {
-                (found, *end) = (true, 0);
+            let is_single = bounds.boxes.len() == 1 && self.steps[position].bounds.boxes.len() == 1;
+            if is_near && (is_single || seen.insert(position)) && test(position)? {
+                (found, *end) = (Some(position), 0);
             }
             Ok(())
         };
@@ -262,6 +281,25 @@ impl<'a> Builder<'_, 'a> {
         Ok(())
     }
 
+    /// Chains that are alike, or are entered in many ways, ask the same of a packet again and again.
+    fn find_common(&mut self) {
+        const MANY: usize = 16;
+        let mut steps = FxHashMap::<_, Vec<usize>>::default();
+        for line in &self.policy.lines {
+            if let Some(entry) = line.entry.filter(|entry| entry.list.is_chain && !line.too_large) {
+                steps.entry(&entry.condition).or_default().extend(&line.steps);
+            }
+        }
+        for line in &self.policy.lines {
+            let Some((condition, steps)) = line.entry.and_then(|entry| steps.remove_entry(&entry.condition)) else {
+                continue;
+            };
+            self.space.budget().renew();
+            let common = (steps.len() >= MANY).then(|| self.lowering.set(self.space, condition).ok()).flatten();
+            steps.into_iter().for_each(|step| self.policy.steps[step].common = common);
+        }
+    }
+
     fn entry_line(&mut self, entry: &'a EntryRef) -> usize {
         let place = (entry.place.source.path.as_os_str(), entry.place.span.start);
         let line = self.places.get(&place).copied().unwrap_or_else(|| {
@@ -314,7 +352,15 @@ impl<'a> Builder<'_, 'a> {
             own.pinned = true;
         }
         let set = set.or_else(|_| self.space.doubt())?;
-        self.policy.steps.push(Step { condition, set, bounds, line, list: self.policy.lists.len(), position });
+        self.policy.steps.push(Step {
+            condition,
+            set,
+            common: None,
+            bounds,
+            line,
+            list: self.policy.lists.len(),
+            position,
+        });
         Ok(())
     }
 }

@@ -37,8 +37,8 @@ struct Draft<'a> {
     members: Vec<usize>,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Direction {
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Direction {
     /// The later line moves into the earlier.
     Up,
     Down,
@@ -80,6 +80,7 @@ impl<'a> Joiner<'a> {
                 self.drafts.insert(line, draft.and_then(Result::ok).flatten());
             }
         }
+        planner.blockers.clear();
         let slots = self.drafts.values().flatten().flat_map(|draft| &draft.slots);
         let topics: BTreeSet<_> = slots.map(|slot| slot.joined.topic.clone()).collect();
         let mut any = false;
@@ -193,12 +194,28 @@ impl<'a> Joiner<'a> {
         if planner.obstacle(pair[usize::from(direction == Direction::Up)].0).is_some() {
             return Ok(None);
         }
-        let (policy, space) = (&*planner.policy, &mut *planner.space);
+        let (policy, space, blockers) = (&*planner.policy, &mut *planner.space, &mut planner.blockers);
         let [Some(early), Some(late)] =
             pair.map(|(line, slot)| self.draft(line).map(|draft| (draft, &draft.slots[slot])))
         else {
             return Ok(None);
         };
+        let ways = || policy.lines[pair[0].0].steps.iter().zip(&policy.lines[pair[1].0].steps);
+        for (&early, &late) in ways() {
+            let (between, mover) = (early + 1..late, if direction == Direction::Up { late } else { early });
+            let is_still_there = |blocker: &usize| between.contains(blocker) && !policy.line(*blocker).removed;
+            if early > late || blockers.get(&(mover, direction)).is_some_and(is_still_there) {
+                return Ok(None);
+            }
+            let blocker = match direction {
+                Direction::Up => policy.clashes(space, late, between, None)?,
+                Direction::Down => policy.touches(space, early, between)?,
+            };
+            if let Some(blocker) = blocker {
+                blockers.insert((mover, direction), blocker);
+                return Ok(None);
+            }
+        }
         let values = Values::union(&[&early.1.joined.values, &late.1.joined.values]);
         let parts = [&early.1.joined.parts[..], &late.1.joined.parts].concat();
         let joined = Joined { topic: early.1.joined.topic.clone(), values, parts };
@@ -207,17 +224,6 @@ impl<'a> Joiner<'a> {
         let edits = formats::of(&draft.entry.place.source).widening(draft.entry, slot.operand, &joined);
         let Some(edits) = edits else { return Ok(None) };
 
-        let ways = || policy.lines[pair[0].0].steps.iter().zip(&policy.lines[pair[1].0].steps);
-        for (&early, &late) in ways() {
-            let is_blocked = match direction {
-                _ if early > late => true,
-                Direction::Up => policy.clashes(space, late, early + 1..late, None)?,
-                Direction::Down => policy.touches(space, early, early + 1..late)?,
-            };
-            if is_blocked {
-                return Ok(None);
-            }
-        }
         let steps = ways().map(|(&a, &b)| space.fold(Operation::Or, &[policy.steps[a].set, policy.steps[b].set]));
         let steps = steps.collect::<Bounded<_>>()?;
         let slot =
@@ -233,7 +239,7 @@ impl<'a> Joiner<'a> {
         let policy = &mut *planner.policy;
         for ((&own, &other), set) in policy.lines[host.0].steps.iter().zip(&policy.lines[guest].steps).zip(steps) {
             let bounds = Bounds::union(&[own, other].map(|step| &policy.steps[step].bounds));
-            (policy.steps[own].set, policy.steps[own].bounds) = (set, bounds);
+            (policy.steps[own].set, policy.steps[own].bounds, policy.steps[own].common) = (set, bounds, None);
         }
         if let [Some(Some(draft)), Some(Some(other))] = self.drafts.get_disjoint_mut([&host.0, &guest]) {
             draft.slots[host.1] = slot;

@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use self::join::Joiner;
+use self::join::{Direction, Joiner};
 use super::budget::{Bounded, OverBudget};
 use super::caveats::{Caveats, Reliance};
 use super::job::{Job, Subject};
@@ -62,8 +62,8 @@ impl<'a> Plan<'a> {
         let subjects = job.subjects(policy);
         let is_free = |entry: &Entry| job.kept.is_none_or(|kept| !kept.contains(&entry.digest));
         let lines = subjects.iter().filter(|(_, subject)| is_free(subject.entry)).map(|&(line, _)| line).collect();
-        let (removals, spared) = Default::default();
-        let mut planner = Planner { job, policy, space, lines, removals, spared, reliance };
+        let (removals, spared, blockers) = Default::default();
+        let mut planner = Planner { job, policy, space, lines, removals, spared, blockers, reliance };
         let Dead { mut covers, fragments_only } = dead.unwrap_or_else(|| planner.dead());
         let mut joiner = Joiner::new();
         loop {
@@ -139,6 +139,8 @@ struct Planner<'p, 'a> {
     removals: FxHashMap<*const Restraint, usize>,
     /// The lines that would have gone but for a restraint.
     spared: BTreeMap<usize, &'a Restraint>,
+    /// A step that was in the way when another was last to move. It most likely is for the next partner too.
+    blockers: FxHashMap<(usize, Direction), usize>,
     reliance: Reliance<'a>,
 }
 

@@ -177,7 +177,7 @@ impl Space {
     }
 
     pub fn packet(&self, point: &Point) -> Packet {
-        Packet { key: point.key(), text: self.texts.named(&point.values) }
+        Packet { key: point.key(), text: point.values.named() }
     }
 
     /// The opaque conditions that `point` takes to hold.

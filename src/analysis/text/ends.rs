@@ -1,48 +1,61 @@
 //! How the values that pass a test start and end, which tells most anchored patterns apart without an automaton.
 
-use regex_syntax::hir::Look;
+use std::rc::Rc;
+
 use regex_syntax::hir::literal::{ExtractKind, Extractor};
+use regex_syntax::hir::{Hir, HirKind, Look};
 
 use crate::rules::PatternKind;
 
-/// The most texts kept for one end.
-const MAX_TEXTS: usize = 256;
+/// The most patterns whose ends are kept together.
+const MAX_PATTERNS: usize = 64;
 
-/// For each end, some texts of which a value has one there; `None` if it may have anything.
+/// Some texts of which a value has one at that end; `None` if it may have anything.
+type End = Option<Vec<Box<[u8]>>>;
+
+/// The start and the end of each pattern in a union.
 #[derive(Clone, Debug)]
-pub struct Ends([Option<Vec<Box<[u8]>>>; 2]);
+pub struct Ends(Vec<Rc<[End; 2]>>);
 
 impl Ends {
     pub fn of(kind: &PatternKind) -> Self {
-        let texts = |end, is_anchored: bool, hir| {
-            let literals = is_anchored.then(|| Extractor::new().kind(end).limit_class(1).extract(hir))?;
+        let texts = |end, is_anchored: bool, hir: &Hir| {
+            let literals =
+                is_anchored.then(|| Extractor::new().kind(end).limit_class(1).limit_total(16).extract(hir))?;
             Some(literals.literals()?.iter().map(|literal| literal.as_bytes().into()).collect())
         };
+        let of_regex = |hir: &Hir| {
+            let (first, last) = (hir.properties().look_set_prefix(), hir.properties().look_set_suffix());
+            [(ExtractKind::Prefix, first.contains(Look::Start)), (ExtractKind::Suffix, last.contains(Look::End))]
+                .map(|(end, is_anchored)| texts(end, is_anchored, hir))
+        };
         Self(match kind {
-            PatternKind::Equals(value) => [(); 2].map(|()| Some(vec![value.clone()])),
-            PatternKind::Contains(_) => [None, None],
-            PatternKind::Regex { hir, .. } => [
-                texts(ExtractKind::Prefix, hir.properties().look_set_prefix().contains(Look::Start), hir),
-                texts(ExtractKind::Suffix, hir.properties().look_set_suffix().contains(Look::End), hir),
-            ],
+            PatternKind::Equals(value) => vec![Rc::new([(); 2].map(|()| Some(vec![value.clone()])))],
+            PatternKind::Contains(_) => vec![Rc::new([None, None])],
+            PatternKind::Regex { hir, .. } => match hir.kind() {
+                HirKind::Alternation(parts) if parts.len() <= MAX_PATTERNS => {
+                    parts.iter().map(of_regex).map(Rc::new).collect()
+                }
+                _ => vec![Rc::new(of_regex(hir))],
+            },
         })
     }
 
-    /// Those of the values that pass either test.
-    pub fn union(mut self, other: &Self) -> Self {
-        for (own, other) in self.0.iter_mut().zip(&other.0) {
-            let both = own.take().zip(other.as_ref()).filter(|(own, other)| own.len() + other.len() <= MAX_TEXTS);
-            *own = both.map(|(own, other)| [&own[..], other].concat());
-        }
-        self
+    /// Those of the values that pass either test, unless they are too many to keep.
+    pub fn union(mut self, other: &Self) -> Option<Self> {
+        self.0.extend_from_slice(&other.0);
+        (self.0.len() <= MAX_PATTERNS).then_some(self)
     }
 
     /// Whether one value may pass both tests.
     pub fn meets(&self, other: &Self) -> bool {
-        let meets = |end: usize, fits: fn(&[u8], &[u8]) -> bool| {
-            let Some((own, other)) = self.0[end].as_ref().zip(other.0[end].as_ref()) else { return true };
+        let meets = |own: &End, other: &End, fits: fn(&[u8], &[u8]) -> bool| {
+            let Some((own, other)) = own.as_ref().zip(other.as_ref()) else { return true };
             own.iter().any(|a| other.iter().any(|b| fits(a, b) || fits(b, a)))
         };
-        meets(0, <[u8]>::starts_with) && meets(1, <[u8]>::ends_with)
+        let both = |a: &[End; 2], b: &[End; 2]| {
+            meets(&a[0], &b[0], <[u8]>::starts_with) && meets(&a[1], &b[1], <[u8]>::ends_with)
+        };
+        self.0.iter().any(|a| other.0.iter().any(|b| both(a, b)))
     }
 }

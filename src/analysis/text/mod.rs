@@ -71,6 +71,7 @@ pub(super) struct Texts {
 #[derive(Clone, Debug)]
 struct Value {
     field: usize,
+    name: TextName,
     bytes: Vec<u8>,
     pairs: u128,
     /// The `==` pattern that it matches, if there is one.
@@ -86,14 +87,22 @@ impl Values {
         self.0.iter().fold(0, |set, value| set | value.pairs)
     }
 
-    pub fn digests(&self) -> impl Iterator<Item = u64> {
+    pub fn digest_of(&self, field: &TextName) -> Option<u32> {
+        self.0.iter().find(|value| value.name == *field).map(|value| digest(&value.bytes))
+    }
+
+    pub fn named(&self) -> Vec<(TextName, Vec<u8>)> {
+        self.0.iter().map(|value| (value.name.clone(), value.bytes.clone())).collect()
+    }
+
+    pub fn digests(&self) -> impl Iterator<Item = u32> {
         self.0.iter().map(|value| digest(&value.bytes))
     }
 }
 
 /// A number by which rules that need exactly this value are indexed.
-pub(super) fn digest(value: &[u8]) -> u64 {
-    FxBuildHasher.hash_one(value)
+pub(super) fn digest(value: &[u8]) -> u32 {
+    FxBuildHasher.hash_one(value) as u32
 }
 
 impl Texts {
@@ -125,17 +134,14 @@ impl Texts {
         Ok(false)
     }
 
-    pub fn named(&self, values: &Values) -> Vec<(TextName, Vec<u8>)> {
-        values.0.iter().map(|value| (self.fields[value.field].name.clone(), value.bytes.clone())).collect()
-    }
-
     pub fn values(&self, packet: &Packet) -> Values {
         let value = |(name, bytes): &(_, Vec<u8>)| Some(self.value(*self.field_ids.get(name)?, bytes.clone()));
         Values(packet.text.iter().filter_map(value).collect())
     }
 
     fn value(&self, field: usize, bytes: Vec<u8>) -> Value {
-        Value { field, pairs: pairs(&bytes), literal: self.pattern_ids[0].get(&*bytes).copied(), bytes }
+        let name = self.fields[field].name.clone();
+        Value { field, name, pairs: pairs(&bytes), literal: self.pattern_ids[0].get(&*bytes).copied(), bytes }
     }
 
     /// A pattern of a regular language that matches `value`.

@@ -1,5 +1,6 @@
 //! One pattern: whether it matches a value, and a value that it matches.
 
+use std::cell::OnceCell;
 use std::sync::LazyLock;
 
 use regex_automata::Input;
@@ -7,6 +8,7 @@ use regex_automata::hybrid::dfa::{Cache, DFA};
 use regex_automata::nfa::thompson::{self, NFA, WhichCaptures};
 use regex_syntax::hir::{Class, Hir, HirKind, Look};
 
+use super::Ends;
 use crate::analysis::budget::{Bounded, OverBudget};
 use crate::rules::PatternKind;
 
@@ -16,6 +18,7 @@ pub struct Matcher {
     pub kind: PatternKind,
     /// The [`pairs`] that every match holds, which settles most comparisons without an automaton.
     required: u128,
+    ends: OnceCell<Ends>,
     automaton: Option<Bounded<Box<Automaton>>>,
 }
 
@@ -27,12 +30,16 @@ struct Automaton {
 
 impl Matcher {
     pub fn new(kind: PatternKind) -> Self {
-        Self { required: required_pairs(&kind), kind, automaton: None }
+        Self { required: required_pairs(&kind), kind, ends: OnceCell::new(), automaton: None }
     }
 
     #[inline]
     pub fn may_match(&self, pairs: u128) -> bool {
         self.required & !pairs == 0
+    }
+
+    pub fn ends(&self) -> &Ends {
+        self.ends.get_or_init(|| Ends::of(&self.kind))
     }
 
     pub fn is_match(&mut self, value: &[u8]) -> Bounded<bool> {

@@ -117,6 +117,8 @@ impl Texts {
             } else if let PatternKind::Equals(bytes) = &self.matchers[pattern].kind {
                 let value = self.value(demand.field, bytes.to_vec());
                 self.satisfies(demand, &value, budget)?.then_some(value)
+            } else if chosen.iter().any(|&other| !self.matchers[other].ends().meets(self.matchers[pattern].ends())) {
+                None
             } else {
                 chosen.push(pattern);
                 let found = self.choose(demand, rest, chosen, budget)?;
