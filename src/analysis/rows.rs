@@ -124,3 +124,44 @@ impl Axis {
         found.iter_mut().zip(near).for_each(|(found, near)| *found &= near);
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use fastrand::Rng;
+
+    use super::*;
+    use crate::analysis::bounding::Bounding;
+    use crate::analysis::bounds::Cuboid;
+    use crate::rules::{RuleSet, Trust};
+
+    #[test]
+    fn a_search_misses_no_overlap_and_skips_most_others() {
+        let rng = &mut Rng::with_seed(1);
+        let mut group = || {
+            let member = |_| format!("10.0.{}.{}/{}", rng.u8(..), rng.u8(..), if rng.u8(..50) == 0 { 20 } else { 27 });
+            (0..4).map(member).collect::<Vec<_>>().join(", ")
+        };
+        let text: String =
+            (0..300).map(|_| format!("rule: src in {{{}}} and dst in {{{}}} -> a\n", group(), group())).collect();
+        let (rules, mut bounding) = (RuleSet::parse("groups", &text).unwrap(), Bounding::new(Trust::Edits));
+        let bounds: Vec<_> = rules.rules.iter().map(|rule| bounding.of_rule(&rule.condition)).collect();
+        let rows = Rows::new(&Vec::from_iter(bounds.iter().enumerate().map(|(at, bounds)| (at, 0, bounds))));
+        let overlap = |a: &Bounds, b: &Bounds, axis| {
+            let (a, b) = (a.spans(axis).concat::<Span>(), b.spans(axis).concat::<Span>());
+            a.iter().any(|a| b.iter().any(|b| a.0 <= b.1 && b.0 <= a.1))
+        };
+        let mut visits = 0;
+        for (start, own) in bounds.iter().enumerate() {
+            let (mut found, mut query) = (vec![], Query { cuboid: Cuboid::ALL, positions: start..290, unlike: None });
+            rows.search(&|axis| own.spans(axis), &mut query, &mut |at, _| {
+                found.push(at);
+                Ok(())
+            })
+            .unwrap();
+            let mut expected = (start..290).filter(|&at| overlap(own, &bounds[at], 0) && overlap(own, &bounds[at], 1));
+            assert!(expected.all(|at| found.contains(&at)) && found.iter().all(|at| (start..290).contains(at)));
+            visits += found.len();
+        }
+        assert!(visits < 3000, "{visits}");
+    }
+}

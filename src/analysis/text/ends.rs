@@ -59,3 +59,32 @@ impl Ends {
         self.0.iter().any(|a| other.0.iter().any(|b| both(a, b)))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn patterns_that_share_a_value_meet() {
+        let bodies =
+            ["a", "b", "ab", "a|b", "(a|ba)b", "a*b", "ab?", "[ab]b", "(?i)Ab", r"a\b", "a$|^bb", "(^a)?b", ""];
+        let anchors = [("", ""), ("^", ""), ("", "$"), ("^", "$"), ("(?m)^", "$")];
+        let sources = bodies.iter().flat_map(|body| anchors.map(|(start, end)| format!("{start}{body}{end}")));
+        let values = (0..5).flat_map(|length| (0..3_usize.pow(length)).map(move |n| (length, n)));
+        let values: Vec<Vec<u8>> =
+            values.map(|(length, n)| (0..length).map(|at| b"ab\n"[n / 3_usize.pow(at) % 3]).collect()).collect();
+        let read = |source: String| {
+            let regex = regex::bytes::Regex::new(&source).unwrap();
+            let matches: Vec<_> = values.iter().map(|value| regex.is_match(value)).collect();
+            (Ends::of(&PatternKind::regex(&source, "").unwrap()), matches, source)
+        };
+        let (patterns, mut apart) = (Vec::from_iter(sources.map(read)), 0);
+        for (one, other) in patterns.iter().flat_map(|one| patterns.iter().map(move |other| (one, other))) {
+            if !one.0.meets(&other.0) {
+                assert!(!one.1.iter().zip(&other.1).any(|(&a, &b)| a && b), "{} and {}", one.2, other.2);
+                apart += 1;
+            }
+        }
+        assert!(apart > 100, "{apart}");
+    }
+}
