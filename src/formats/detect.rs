@@ -1,38 +1,64 @@
 //! Tells a file's format from its content.
 
+use super::foreign::{self, Weight};
 use super::format::Opening;
+use super::list::entry::{columns, is_address};
 use super::{ALL, Format, lines};
 use crate::rules::text;
 
 /// How many lines make a file's opening.
 const OPENING: usize = 20;
+const UNKNOWN: &str = "this is not in a format that csmc reads";
 
 /// The format of `text`, which has more than comments; or why it has none.
-pub(super) fn format(text: &str) -> Result<&'static dyn Format, &'static str> {
-    let content = || text::lines(text).filter(|line| !lines::is_comment(line));
+pub(super) fn format(text: &str) -> Result<&'static dyn Format, String> {
     let mut opening =
-        Opening { lines: content().take(OPENING).collect(), unmarked: text, has_arrow: text.contains("->") };
-    let find = |test: &dyn Fn(&dyn Format) -> bool| ALL.iter().copied().find(|&format| test(format));
-    if let Some(line) = opening.lines.iter().find(|line| find(&|format| format.marks(line, &opening)).is_some()) {
+        Opening { lines: lines::content(text).take(OPENING).collect(), unmarked: text, has_arrow: text.contains("->") };
+    if let Some(what) = foreign::document(text, opening.lines.first().ok_or(UNKNOWN)?) {
+        return Err(unsupported(what));
+    }
+    // Addresses far down show that no header is to come, so a long list need not be searched for one.
+    let is_end = |&(at, line): &(usize, &str)| {
+        find(|format| format.marks(line, &opening)).is_some()
+            || at >= OPENING && columns(line).next().is_some_and(is_address)
+    };
+    if let Some((_, line)) = lines::content(text).enumerate().find(is_end) {
         opening.unmarked = &text[..text::offset(text, line)];
     }
-    let by_line = |line| unsupported(line).map(Err).or_else(|| find(&|format| format.marks(line, &opening)).map(Ok));
-    find(&|format| format.opens(&opening))
+    find(|format| format.opens(&opening))
         .map(Ok)
-        .or_else(|| content().find_map(by_line))
-        .or_else(|| find(&|format| format.resembles(&opening)).map(Ok))
-        .unwrap_or(Err("this is not in a format that csmc reads"))
+        .or_else(|| by_lines(text, &opening))
+        .or_else(|| find(|format| format.resembles(&opening)).map(Ok))
+        .unwrap_or_else(|| Err(UNKNOWN.into()))
 }
 
-/// What to say if `line` marks a format that csmc does not read.
-fn unsupported(line: &str) -> Option<&'static str> {
-    match text::words(line).take(4).collect::<Vec<_>>()[..] {
-        ["flush", "ruleset", ..] | ["table", .., "{"] | ["add", "table" | "chain" | "rule", ..] | ["nft", ..] => {
-            Some("this is an nftables ruleset, and that format is not supported")
+fn find(test: impl Fn(&dyn Format) -> bool) -> Option<&'static dyn Format> {
+    ALL.iter().copied().find(|&format| test(format))
+}
+
+/// The format of the first line that marks one, unless the lines show a format that csmc lacks.
+fn by_lines(text: &str, opening: &Opening) -> Option<Result<&'static dyn Format, String>> {
+    let mut suspected = None;
+    for (at, line) in lines::content(text).enumerate() {
+        if line.starts_with("Chain") && text::words(line).nth(2) == Some("(policy") {
+            let why = "this is the output of `iptables -L`, which leaves out parts of rules: use `iptables-save`";
+            return Some(Err(why.into()));
         }
-        ["Chain", _, "(policy", ..] => {
-            Some("this is the output of `iptables -L`, which leaves out parts of rules: use `iptables-save`")
+        match foreign::sign(line) {
+            Some(sign) if sign.weight == Weight::Always || sign.weight == Weight::OnFirstLine && at == 0 => {
+                return Some(Err(unsupported(sign.what)));
+            }
+            Some(sign) => suspected = suspected.or(Some(sign.what)),
+            None if let Some(format) = find(|format| format.marks(line, opening)) => return Some(Ok(format)),
+            None => {}
         }
-        _ => None,
     }
+    // A rule file's `set` has an `=`, so these are some device's commands.
+    let is_command = |line: &&str| line.starts_with("set ") && !line.contains(['=', '{']);
+    let unknown = || (!opening.has_arrow && opening.lines.iter().any(is_command)).then(|| UNKNOWN.into());
+    suspected.map(unsupported).or_else(unknown).map(Err)
+}
+
+fn unsupported(what: &str) -> String {
+    format!("this is {what}, and that format is not supported")
 }

@@ -6,6 +6,7 @@ use std::{fs, io};
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::sheet::workbook;
 use super::{Format, Options, detect, lines, pipes};
 use crate::rules::text::Decoded;
 use crate::rules::{Diagnostic, Log, Source, text};
@@ -46,8 +47,12 @@ pub(super) fn read(paths: &[&Path], options: &Options, log: &mut Log) -> Vec<Inp
         *namesakes.entry(path.file_name()).or_default() += 1;
     }
     let input = |(path, is_found): &(PathBuf, bool)| {
-        let text = options.pipes.read(path).map_err(|error| about(path, error));
-        let source = text.and_then(|text| source(path, text, options.format, *is_found)).map(|mut source| {
+        let (text, format) = match workbook::is_workbook(path) {
+            true => (workbook::read(path, options.select.as_deref()), Some(workbook::FORMAT)),
+            false => (options.pipes.read(path), options.format),
+        };
+        let text = text.map_err(|error| about(path, error));
+        let source = text.and_then(|text| source(path, text, format, *is_found)).map(|mut source| {
             if namesakes[&path.file_name()] > 1 {
                 source.name = path.display().to_string();
             }
@@ -70,7 +75,7 @@ pub(super) fn source(
         let why = if text::trim(text).is_empty() { "this file is empty" } else { "this file holds only comments" };
         return if may_be_empty { Ok(Source::new(path, EMPTY, decoded)) } else { Err(about(path, why)) };
     }
-    let formats = "csmc reads its own rules, ClassBench sets, address lists, Cisco ACLs, iptables-save and CSV; --format names one";
+    let formats = "csmc reads its own rules, ClassBench sets, address lists, Cisco ACLs, iptables-save, CSV and .xlsx; --format names one";
     let format = format
         .map_or_else(|| detect::format(text).map(Format::name), Ok)
         .map_err(|why| about(path, why).help(formats))?;

@@ -54,6 +54,11 @@ pub(crate) trait Format: Sync {
         false
     }
 
+    /// For a format that is never written: the steps by which a person makes the text `old` into `new`.
+    fn edits_by_hand(&self, _old: &str, _new: &str) -> Option<Vec<String>> {
+        None
+    }
+
     /// How many blank lines part two files that are written as one; `None` if that would change their meaning.
     fn gap_between_files(&self) -> Option<usize> {
         None
@@ -64,7 +69,7 @@ pub(crate) trait Format: Sync {
 pub(crate) struct Opening<'a> {
     /// The first few lines that are neither blank nor comments. There is at least one.
     pub lines: Vec<&'a str>,
-    /// The text before the first of those that marks a format, or all of it.
+    /// The text before the first line that marks a format, or all of it. It ends early in an address list.
     pub unmarked: &'a str,
     pub has_arrow: bool,
 }

@@ -10,6 +10,7 @@ mod detect;
 mod draft;
 pub(crate) mod edit;
 mod files;
+mod foreign;
 mod format;
 mod iptables;
 mod lines;
@@ -29,8 +30,15 @@ pub(crate) use self::render::{Contents, render};
 use crate::rules::Source;
 
 /// Where two formats would take a file, the earlier does.
-pub(crate) const ALL: &[&dyn Format] =
-    &[&native::Native, &classbench::ClassBench, &sheet::Sheet, &list::AddressList, &iptables::Iptables, &cisco::Cisco];
+pub(crate) const ALL: &[&dyn Format] = &[
+    &native::Native,
+    &classbench::ClassBench,
+    &sheet::Sheet::Text,
+    &sheet::Sheet::Workbook,
+    &list::AddressList,
+    &iptables::Iptables,
+    &cisco::Cisco,
+];
 
 /// The format that `--format` calls `name`.
 pub(crate) fn named(name: &str) -> Option<&'static dyn Format> {

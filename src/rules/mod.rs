@@ -17,6 +17,7 @@ mod flatten;
 mod list;
 pub(crate) mod numbers;
 mod pattern;
+mod pcre;
 mod restraint;
 mod rule_set;
 pub(crate) mod select;

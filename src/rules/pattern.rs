@@ -4,7 +4,7 @@ use regex_syntax::ast::{self, AssertionKind, Ast, ErrorKind};
 use regex_syntax::hir::translate::TranslatorBuilder;
 use regex_syntax::hir::{self, Hir};
 
-use super::{Fault, PatternKind};
+use super::{Fault, PatternKind, pcre};
 
 /// The longest regex. Its syntax tree is hundreds of times as large.
 const MAX_BYTES: usize = 128 << 10;
@@ -38,6 +38,26 @@ impl PatternKind {
                 .help(r"write `(?-u:\b)`, the ASCII one"));
         }
         Ok(Self::Regex { source: source.into(), hir: hir.into() })
+    }
+
+    /// Reads `line` as PCRE does, and calls `warn` if it would mean something else in a rule.
+    pub fn pcre<'a>(line: &'a str, warn: impl FnOnce(Fault<'a>)) -> Result<Self, Fault<'a>> {
+        check_size(line)?;
+        let rewritten = pcre::rewrite(line)?;
+        if rewritten == line {
+            return Self::regex(line, "");
+        }
+        let read =
+            Self::regex(&rewritten, "").map_err(|Fault { message, help, .. }| Fault { text: line, message, help })?;
+        if let (Ok(Self::Regex { hir: other, .. }), Self::Regex { hir, .. }) = (Self::regex(line, ""), &read)
+            && other != *hir
+        {
+            let fault = Fault::new(line, format!("this is read as PCRE reads it, which is `{rewritten}`"));
+            warn(
+                fault.help(r"nested classes, `&&`, `--`, `~~`, `\<` and `\>` are special only in a rule's own regexes"),
+            );
+        }
+        Ok(read)
     }
 }
 
@@ -93,6 +113,15 @@ fn explain<'a>(body: &'a str, at: &'a str, kind: &ErrorKind) -> Fault<'a> {
         }
         ErrorKind::RepetitionCountDecimalEmpty | ErrorKind::RepetitionCountUnclosed => {
             plain().help(r"a plain brace is written `\{`")
+        }
+        ErrorKind::ClassUnclosed
+        | ErrorKind::ClassRangeLiteral
+        | ErrorKind::ClassRangeInvalid
+        | ErrorKind::ClassEscapeInvalid => {
+            match pcre::rewrite(body).ok().filter(|rewritten| parse(rewritten).is_some()) {
+                Some(rewritten) => plain().help(format!("for what PCRE means by this, write `{rewritten}`")),
+                None => plain(),
+            }
         }
         ErrorKind::FlagUnrecognized if before.ends_with("(?") && at == ">" => {
             Fault::new(&body[start - 2..=start], "the atomic group `(?>` is not supported")

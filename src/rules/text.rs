@@ -13,7 +13,7 @@ use flate2::bufread::MultiGzDecoder;
 use crate::table;
 
 /// The most that a file may hold, once decompressed.
-const MAX_BYTES: usize = 128 << 20;
+pub(crate) const MAX_BYTES: usize = 128 << 20;
 const MAX_LINES: usize = 4_000_000;
 const MAX_LINE_BYTES: usize = 4 << 20;
 /// How much of a file is looked at to tell whether it is text.
@@ -26,8 +26,8 @@ const NOT_TEXT: [(&[u8], &str); 11] = [
     (b"\x4d\x3c\xb2\xa1", "a packet capture"),
     (b"\xa1\xb2\x3c\x4d", "a packet capture"),
     (b"\x0a\x0d\x0d\x0a", "a packet capture"),
-    (b"PK\x03\x04", "a workbook or a zip archive (save a sheet as CSV)"),
-    (b"\xd0\xcf\x11\xe0", "a workbook (save a sheet as CSV)"),
+    (b"PK\x03\x04", "a workbook or a zip archive (.xlsx is read only as rules, from a plain file)"),
+    (b"\xd0\xcf\x11\xe0", "an old or encrypted workbook (save it as .xlsx or CSV, without a password)"),
     (b"\x28\xb5\x2f\xfd", "compressed with zstd (only gzip is read)"),
     (b"\xfd7zXZ", "compressed with xz (only gzip is read)"),
     (b"BZh91AY", "compressed with bzip2 (only gzip is read)"),

@@ -119,3 +119,13 @@ fn iptables() {
 fn spreadsheets() {
     run_cases("sheets.txt");
 }
+
+#[test]
+fn exported_sheets() {
+    run_cases("exports.txt");
+}
+
+#[test]
+fn formats_that_csmc_lacks() {
+    run_cases("foreign.txt");
+}

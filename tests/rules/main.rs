@@ -7,5 +7,7 @@ mod files;
 mod kernel;
 mod limits;
 mod record;
+mod sheets;
 #[path = "../support/mod.rs"]
 mod support;
+mod workbooks;

@@ -17,7 +17,7 @@ use crate::cli::output::OutputFile;
 use crate::cli::rules::RuleOptions;
 use crate::cli::{Status, say, warn};
 use crate::escape;
-use crate::formats::{self, Options};
+use crate::formats::{self, Contents, Options};
 use crate::report::{Differences, count, write_caveats};
 use crate::rules::{RuleSet, Source};
 
@@ -65,6 +65,15 @@ impl Merge {
             let whole = formats::load(&self.rules, &Options { skip_unsupported: false, ..self.options.options() });
             whole.context("a merge cannot be proved with regexes left out, so nothing was written")?;
         }
+        if original.sources.len() > 1
+            && let Some(source) =
+                original.sources.iter().find(|source| formats::of(source).edits_by_hand("", "").is_some())
+        {
+            bail!(
+                "{}: a workbook is never written, so merge it by itself to learn which rows to change",
+                source.path.display()
+            );
+        }
         let targets = self.targets(&original.sources)?;
         let mut paths = targets.clone();
         paths.dedup();
@@ -78,6 +87,7 @@ impl Merge {
         if !outcome.proved {
             say("error", &format!("the merge could not be proved, so nothing was written\n{}", failures.concat()));
         } else {
+            refuse_unwritable(&original.sources, &contents)?;
             files.into_iter().zip(&contents).try_for_each(|(file, (path, bytes))| save(file, path, bytes))?;
             if kept > 0 {
                 warn(format!("a shorter result could not be proved, so {} had to stay unchanged", count(kept, "line")));
@@ -118,6 +128,19 @@ impl Merge {
         }
         Ok(vec![self.output.clone(); sources.len()])
     }
+}
+
+/// Fails for a workbook, with the changes that a person can make in its place.
+fn refuse_unwritable(sources: &[Arc<Source>], contents: &Contents) -> Result<()> {
+    let ([source], [(_, merged)]) = (sources, &contents[..]) else { return Ok(()) };
+    let Some(steps) = formats::of(source).edits_by_hand(&source.text, &String::from_utf8_lossy(merged)) else {
+        return Ok(());
+    };
+    let advice = match steps.is_empty() {
+        true => "No row needs to change.".into(),
+        false => format!("These changes together are proved equivalent:\n  {}", steps.join("\n  ")),
+    };
+    bail!("{}: .xlsx is read and never written, so nothing was written. {advice}", source.path.display())
 }
 
 fn describe(comparison: &Comparison, sets: [&RuleSet; 2]) -> String {

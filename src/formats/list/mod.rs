@@ -1,14 +1,15 @@
 //! An address list as rules: each entry matches the packets from it or to it.
 
+pub(super) mod entry;
+pub(super) mod file;
+
 use std::sync::Arc;
 
 use super::context::{Context, Reading};
 use super::edit::Edit;
 use super::format::{Format, Joined, Opening};
-use super::lines;
 use crate::rules::address::looks_like_address;
-use crate::rules::text::{self, is_blank, same, trim};
-use crate::rules::{Entry, Fault, List, Notation, Operand, Source};
+use crate::rules::{Assumption, Entry, List, Notation, Operand, Results, Source};
 use crate::tape::Field;
 
 pub(super) struct AddressList;
@@ -44,31 +45,29 @@ impl Format for AddressList {
 }
 
 fn count_addresses(opening: &Opening) -> usize {
-    opening.lines.iter().filter(|line| lines::columns(line).next().is_some_and(looks_like_address)).count()
+    let is_meant = |first| looks_like_address(first) || entry::block(first).is_ok();
+    opening.lines.iter().filter(|line| entry::columns(line).next().is_some_and(is_meant)).count()
 }
 
 fn read(context: &mut Context) {
-    let (source, arena, mut values) = (context.source, context.arena, Vec::new());
+    let (source, arena) = (context.source, context.arena);
     let (mut list, action) = (List { is_address_list: true, ..List::new(None, source) }, Arc::<str>::from("match"));
-    lines::read_addresses(source, context.log, |line, entry, block| {
-        let addresses = arena.address_set([block]);
-        values.extend(value(line, entry));
+    let extras = file::read_addresses(source, context.log, |line| {
+        let addresses = arena.address_set([line.block]);
         let either = arena.any([Field::Src, Field::Dst].map(|side| arena.address_in(side, &addresses)));
-        let notation = if entry.contains(['-', '–']) { Notation::Range } else { Notation::Values };
-        let operands = [Operand::new(source, entry, &either, notation)].into();
-        list.entries.push(Entry { operands, ..Entry::new(source.place(line), either, action.clone()) });
+        let notation = if line.is_range() { Notation::Range } else { Notation::Values };
+        let operands = [Operand::new(source, line.entry, &either, notation)].into();
+        list.entries.push(Entry { operands, ..Entry::new(source.place(line.text), either, action.clone()) });
     });
-    if let Some(other) = values.iter().find(|other| !same(other, values[0])) {
-        let fault = Fault::new(other, "the words after the addresses differ, as in a table of verdicts");
-        list.leave_alone(fault.help("if they are only remarks, put `#` before them").within(source));
+    if let Some(remark) = extras.remark {
+        let place = source.place(remark).label();
+        let sentence =
+            format!("What follows an address, as `{remark}` does at {place}, is a remark and tests nothing.");
+        list.assumptions.push(Assumption { sentence, bears_on: Results::All });
+    }
+    if let Some(obstacle) = extras.obstacle {
+        list.leave_alone(obstacle.within(source));
     }
     list.keep_one("a file needs at least one address");
     context.add_list(list);
-}
-
-/// The word in the column after `entry`, unless it is in a comment.
-fn value<'a>(line: &'a str, entry: &str) -> Option<&'a str> {
-    let rest = &line[text::offset(line, entry) + entry.len()..];
-    let is_comment = rest.starts_with(is_blank) && lines::is_comment(trim(rest));
-    lines::columns(rest).next().filter(|word| !is_comment && word.starts_with(char::is_alphabetic))
 }

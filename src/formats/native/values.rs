@@ -7,6 +7,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::syntax::{Operator, Quoted, Value};
 use crate::formats::lines;
+use crate::formats::list::file::read_addresses;
 use crate::rules::address::looks_like_address;
 use crate::rules::text::{self, Decoded, same};
 use crate::rules::{
@@ -71,7 +72,7 @@ impl<'a> Values<'a> {
                 }
                 Value::File(path) => {
                     if let Some(file) = self.take_file(source, path) {
-                        lines::read_addresses(&file, self.log, |_, _, block| blocks.push(block));
+                        read_addresses(&file, self.log, |line| blocks.push(line.block));
                     }
                 }
                 _ => self.mismatch((source, member), "addresses"),
@@ -138,7 +139,7 @@ impl<'a> Values<'a> {
                 (Value::Patterns(path), true) => {
                     let Some(file) = self.take_file(source, path) else { continue };
                     let lines = lines::patterns(&file, self.log);
-                    patterns.extend(lines.filter_map(|line| self.regex(&file, line, "", "pattern")));
+                    patterns.extend(lines.filter_map(|line| self.pcre(&file, line)));
                 }
                 (Value::Word(word), is_regex) => {
                     let (what, help) = match word.starts_with('/') && word[1..].contains('/') || is_regex {
@@ -159,7 +160,23 @@ impl<'a> Values<'a> {
 
     /// Reads a regex. One that is refused takes the `unit` that holds it with it.
     pub fn regex(&mut self, source: &Arc<Source>, body: &str, flags: &str, unit: &str) -> Option<Pattern> {
-        match PatternKind::regex(body, flags) {
+        self.pattern(source, body, PatternKind::regex(body, flags), unit)
+    }
+
+    /// Reads a line of a `patterns` file. Such lists are written for PCRE.
+    fn pcre(&mut self, source: &Arc<Source>, line: &str) -> Option<Pattern> {
+        let read = PatternKind::pcre(line, |fault| self.log.warn(source, fault));
+        self.pattern(source, line, read, "pattern")
+    }
+
+    fn pattern(
+        &mut self,
+        source: &Arc<Source>,
+        body: &str,
+        read: Result<PatternKind, Fault>,
+        unit: &str,
+    ) -> Option<Pattern> {
+        match read {
             Ok(kind) => return Some(Pattern { kind, place: source.place(body) }),
             Err(fault) if self.skip_unsupported => {
                 self.log.warn(source, Fault { message: format!("{unit} skipped: {}", fault.message), ..fault });

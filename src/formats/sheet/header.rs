@@ -1,114 +1,66 @@
-//! Finds a sheet's header row, and its columns by their usual names.
+//! Finds a sheet's header row.
 
-use super::rows::{self, DELIMITERS, Row, content};
-use crate::rules::text;
+use super::headings::{self, Column, Part};
+use super::rows::{self, DELIMITERS, Row};
+use crate::rules::address::looks_like_address;
+use crate::rules::{Fault, text};
 
-/// How many lines may stand above the header.
-const MAX_TITLES: usize = 20;
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Column {
-    Source,
-    Destination,
-    Protocol,
-    SourcePort,
-    Port,
-    Service,
-    Action,
-    Name,
-    Sequence,
-    /// A number that decides which row applies first.
-    Priority,
-    Log,
-    Enabled,
-    Disabled,
-    /// Words for people.
-    Remark,
-}
-
-/// Headings as [`plain_name`] gives them.
-#[rustfmt::skip]
-const HEADINGS: [(Column, &[&str]); 14] = [
-    (Column::Source, &["source", "src", "from", "saddr", "origin"]),
-    (Column::Destination, &["destination", "dst", "dest", "to", "daddr", "target"]),
-    (Column::Protocol, &["protocol", "proto", "ipprotocol", "ipproto", "transport"]),
-    (Column::SourcePort, &["sourceport", "srcport", "sport"]),
-    (Column::Port, &["port", "destinationport", "dstport", "destport", "dport", "targetport", "serviceport"]),
-    (Column::Service, &["service", "destinationservice", "portprotocol", "protocolport", "protoport", "portservice"]),
-    (Column::Action, &["action", "verdict", "decision", "acces", "allowdeny", "permitdeny", "ruleaction"]),
-    (Column::Name, &["name", "rule", "rulename", "policyname"]),
-    (Column::Sequence, &["", "no", "nr", "number", "seq", "sequence", "id", "ruleid", "ruleno", "rulenumber", "line"]),
-    (Column::Priority, &["priority", "prio", "order", "position", "precedence", "rulepriority", "ruleorder"]),
-    (Column::Log, &["log", "logging", "track"]),
-    (Column::Enabled, &["enabled", "enable", "active", "statu"]),
-    (Column::Disabled, &["disabled"]),
-    (Column::Remark, &["comment", "description", "note", "remark"]),
-];
-
-/// Words that may end the heading of an address or a port, as in `Source IP address`.
-const ENDINGS: [&str; 11] =
-    ["range", "number", "prefixe", "prefix", "cidr", "addresse", "addres", "addr", "network", "subnet", "ip"];
-
-/// A heading in lower case, less all but letters and digits, and less a last `s`.
-pub(super) fn plain_name(cell: &str) -> String {
-    let name: String = bare(cell).chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect();
-    name.strip_suffix('s').filter(|rest| !rest.is_empty()).unwrap_or(&name).to_owned()
-}
-
-/// A heading less its remark in parentheses.
-fn bare(cell: &str) -> &str {
-    content(cell).split('(').next().unwrap_or_default()
-}
-
-impl Column {
-    fn of(cell: &str) -> Option<Self> {
-        let name = plain_name(cell);
-        let find = |name: &str| HEADINGS.iter().find(|(_, names)| names.contains(&name)).map(|&(column, _)| column);
-        let shortened = ENDINGS.iter().fold(&*name, |name, ending| name.strip_suffix(ending).unwrap_or(name));
-        let by_stem = || find(shortened).filter(|column| column.is_test());
-        find(&name).or_else(by_stem).filter(|_| !name.is_empty() || bare(cell) == "#")
-    }
-
-    pub fn is_test(self) -> bool {
-        matches!(
-            self,
-            Self::Source | Self::Destination | Self::Protocol | Self::SourcePort | Self::Port | Self::Service
-        )
-    }
-}
+/// How many lines after a likely header are searched for a likelier one, since a title may read `Source,CMDB`.
+const LOOK_AHEAD: usize = 20;
 
 pub(super) struct Header<'a> {
     pub row: Row<'a>,
     pub delimiter: char,
-    /// `None` for a heading that is not known.
-    pub columns: Vec<Option<Column>>,
+    /// What each heading says, or `None` if it is not known.
+    pub headings: Vec<Option<(Column, Part)>>,
 }
 
 impl<'a> Header<'a> {
-    /// The first line that names at least `least` columns, of which one is tested.
-    pub fn find(text: &'a str, least: usize) -> Option<Self> {
-        text::lines(text).take(MAX_TITLES + 1).find_map(|line| {
-            // Empty cells may come first.
-            let start = text[..text::offset(text, line)].rfind('\n').map_or(0, |end| end + 1);
-            let candidates = DELIMITERS.into_iter().rev().filter_map(|delimiter| {
-                let row = rows::rows(&text[start..], delimiter).next()?.ok()?;
-                Some(Self { columns: row.cells.iter().map(|cell| Column::of(cell)).collect(), row, delimiter })
-            });
-            let known = |header: &Self| {
-                header
-                    .columns
-                    .iter()
-                    .flatten()
-                    .filter(|&&column| column.is_test() || column == Column::Action || column == Column::Name)
-                    .count()
-            };
-            candidates.max_by_key(known).filter(|header| {
-                known(header) >= least && header.columns.iter().flatten().any(|column| column.is_test())
-            })
-        })
+    pub fn of(row: Row<'a>, delimiter: char) -> Self {
+        Self { headings: row.cells.iter().map(|cell| headings::read(cell)).collect(), row, delimiter }
     }
 
-    pub fn position(&self, column: Column) -> Option<usize> {
-        self.columns.iter().position(|&found| found == Some(column))
+    /// The header of a text that is known to be a sheet.
+    pub fn of_sheet(text: &'a str) -> Option<Self> {
+        Self::find(text, usize::MAX, 2).or_else(|| Self::find(text, usize::MAX, 1))
+    }
+
+    /// The first row that has a weight of at least `least`, within so many `lines` of the top.
+    pub fn find(text: &'a str, lines: usize, least: usize) -> Option<Self> {
+        let mut lines = text::lines(text).take(lines);
+        let first = lines.find_map(|line| Self::at(text, line, least))?;
+        let has_values = |line: &str| line.split([',', ';', '\t', '|', '"', ' ']).any(looks_like_address);
+        let near = lines.take(LOOK_AHEAD).take_while(|line| !has_values(line));
+        let is_title = first.headings.contains(&None) && !first.has(Column::Action);
+        let better = near.take_while(|_| is_title).find_map(|line| Self::at(text, line, first.weight() + 1));
+        better.or(Some(first))
+    }
+
+    fn at(text: &'a str, line: &str, least: usize) -> Option<Self> {
+        // Empty cells may come first.
+        let start = text[..text::offset(text, line)].rfind('\n').map_or(0, |end| end + 1);
+        let delimiters = DELIMITERS.into_iter().rev().filter(|&c| least == 1 || line.contains([c, '"']));
+        let header = |delimiter| Some(Self::of(rows::rows(&text[start..], delimiter).next()?.ok()?, delimiter));
+        delimiters.filter_map(header).max_by_key(Self::weight).filter(|header| header.weight() >= least)
+    }
+
+    /// How many of its columns make up a rule; none if it tests no more than an address list does.
+    pub fn weight(&self) -> usize {
+        let known = || self.headings.iter().flatten();
+        let tests = |&(column, part): &(Column, Part)| match column {
+            Column::Local | Column::Remote => part == Part::Last && self.has(Column::Action),
+            _ => column.is_test(),
+        };
+        let counts = |column: Column| column.is_test() || matches!(column, Column::Action | Column::Name);
+        if known().any(tests) { known().filter(|(column, _)| counts(*column)).count() } else { 0 }
+    }
+
+    fn has(&self, column: Column) -> bool {
+        self.headings.contains(&Some((column, Part::Whole)))
+    }
+
+    /// The rows below it in `text`, up to the first fault.
+    pub fn rows(&self, text: &'a str) -> impl Iterator<Item = Result<Row<'a>, Fault<'a>>> + use<'a> {
+        rows::rows(&text[text::offset(text, self.row.text)..], self.delimiter).skip(1)
     }
 }

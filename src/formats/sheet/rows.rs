@@ -1,5 +1,6 @@
 //! Cuts CSV into cells that are slices of the text, so that faults can underline them and `merge` can rewrite them.
 
+use crate::formats::lines::after_pager;
 use crate::rules::Fault;
 use crate::rules::text::{is_blank, trim};
 
@@ -9,6 +10,22 @@ pub(super) struct Row<'a> {
     pub text: &'a str,
     /// With their quotes.
     pub cells: Vec<&'a str>,
+}
+
+impl<'a> Row<'a> {
+    /// The cell with its quotes. A row may stop short of it.
+    pub fn cell(&self, position: usize) -> &'a str {
+        self.cells.get(position).copied().unwrap_or(self.end())
+    }
+
+    pub fn value(&self, position: usize) -> &'a str {
+        content(self.cell(position))
+    }
+
+    /// What stands for a cell that is not there.
+    pub fn end(&self) -> &'a str {
+        &self.text[self.text.len()..]
+    }
 }
 
 /// What a cell holds, less its quotes and the blanks around it.
@@ -23,6 +40,8 @@ pub(super) fn content(cell: &str) -> &str {
 pub(super) fn rows(mut text: &str, delimiter: char) -> impl Iterator<Item = Result<Row<'_>, Fault<'_>>> {
     std::iter::from_fn(move || {
         let input = std::mem::take(&mut text);
+        let line = input.split('\n').next().unwrap_or(input);
+        let input = &input[line.len() - after_pager(line).len()..];
         (!input.is_empty()).then(|| {
             row(input, delimiter)
                 .inspect(|row| text = input[row.text.len()..].split_once('\n').map_or("", |(_, rest)| rest))

@@ -1,13 +1,10 @@
 //! Whether a row is in force.
 
-use super::header::{Column, Header};
+use super::headings::Column;
+use super::layout::Layout;
 use super::rows::{Row, content};
-use super::{NO, YES};
+use super::vocabulary::{DISABLED, ENABLED, NO, YES};
 use crate::rules::text::is_one_of;
-
-/// What says that a rule is in force, or is not, under either heading.
-pub(super) const ENABLED: [&str; 3] = ["enabled", "enable", "active"];
-pub(super) const DISABLED: [&str; 3] = ["disabled", "disable", "inactive"];
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum State<'a> {
@@ -19,11 +16,14 @@ pub(super) enum State<'a> {
 
 impl<'a> State<'a> {
     /// The least favourable that any column gives the row.
-    pub fn of(header: &Header, row: &Row<'a>) -> Self {
-        let state = |(column, cell): (&Option<Column>, &&'a str)| {
+    pub fn of(layout: &Layout, row: &Row<'a>) -> Self {
+        let state = |(column, cell): (&Option<(Column, _)>, &&'a str)| {
             let (off, on) = match column {
-                Some(Column::Enabled) => (NO, YES),
-                Some(Column::Disabled) => (YES, NO),
+                Some((Column::Enabled, _)) => (NO, YES),
+                Some((Column::Disabled, _)) => (YES, NO),
+                Some((Column::Remark, _)) => return Self::On,
+                // Palo Alto and Check Point mark the cells themselves.
+                _ if cell.contains("[Disabled]") => return Self::Off,
                 _ => return Self::On,
             };
             match content(cell) {
@@ -32,6 +32,6 @@ impl<'a> State<'a> {
                 word => Self::Odd(word),
             }
         };
-        header.columns.iter().zip(&row.cells).map(state).max().unwrap_or(Self::On)
+        layout.columns.iter().zip(&row.cells).map(state).max().unwrap_or(Self::On)
     }
 }

@@ -1,0 +1,75 @@
+//! What `merge` may do to sheets and address lists, and what it says of them.
+
+use crate::support::Scratch;
+
+/// The merged text, and the JSON that goes with it.
+fn merge(text: &str) -> (String, serde_json::Value) {
+    let scratch = Scratch::new();
+    scratch.write("rules", text);
+    let outcome = scratch.csmc(&[&"merge", &"rules", &"-o", &"merged", &"--json"]).json();
+    (String::from_utf8(scratch.read("merged")).unwrap(), outcome)
+}
+
+#[test]
+fn rows_that_may_differ_stay() {
+    let sheets = [
+        "source,protocol,port,action\nany,ESP,50,accept\nany,GRE,47,accept\nany,any,any,deny\n",
+        "source,action,Change window\n10.0.0.0/8,allow,nights\n10.1.0.0/16,allow,days\n",
+        "source,action,\n10.0.0.0/8,allow,fw-1\n10.1.0.0/16,allow,fw-2\n",
+        "source,Source tags,action\n10.0.0.0/8,,allow\n10.1.0.0/16,bastion,allow\n",
+        "source,Negate source,action\n10.0.0.0/8,disable,allow\n10.1.0.0/16,enable,allow\n",
+        "priority,source,action\n1,10.0.0.0/8,allow\n1,10.1.0.0/16,deny\n",
+        "source,protocol,from port,to port,action\nany,tcp,1,10,allow\nany,tcp,20,30,allow\n",
+        "source,mask,action\n10.0.0.0,24,allow\n10.0.1.0,24,allow\n",
+    ];
+    for sheet in sheets {
+        assert_eq!(merge(sheet).0, sheet);
+    }
+}
+
+#[test]
+fn split_columns_are_judged_and_the_others_joined() {
+    let header = "source,protocol,from port,to port,action\n";
+    let rows = "10.0.0.0/24,tcp,80,90,allow\n10.0.1.0/24,tcp,80,90,allow\n10.0.0.7,tcp,85,85,allow\n";
+    assert_eq!(merge(&[header, rows].concat()).0, [header, "10.0.0.0/23,tcp,80,90,allow\n"].concat());
+}
+
+#[test]
+fn what_is_passed_over_is_an_assumption() {
+    let (_, sheet) = merge("source,zone,action,owner\n10.0.0.0/8,dmz,allow,a\n10.1.0.0/16,dmz,allow,b\n");
+    let (_, list) = merge("10.0.0.0\t7\n10.0.0.1\t3\n");
+    for (outcome, said) in [(&sheet, "`owner` is a remark"), (&sheet, "`zone` is `dmz`"), (&list, "`7`")] {
+        assert_eq!(outcome["rules_after"], 1);
+        assert!(outcome["assumptions"].to_string().contains(said), "{outcome}");
+    }
+}
+
+#[test]
+fn a_list_stays_whose_lines_say_more_than_addresses() {
+    let lists = [
+        "10.0.0.0/8\n10.1.0.0/16 allow\n",
+        "10.0.0.0/8 port ssh\n10.1.0.0/16 port http\n",
+        "10.0.0.0/8 via 192.0.2.1\n10.1.0.0/16 via 192.0.2.2\n",
+        "10.0.0.0,8\n10.0.0.0,24\n",
+        "10.0.0.0/8\n!10.1.0.0/16\n10.1.1.0/24\n",
+        "start,end\n10.0.0.0,10.0.0.255\n10.0.1.0,10.0.1.255\n",
+    ];
+    for list in lists {
+        let (merged, outcome) = merge(list);
+        assert_eq!(merged, list);
+        assert_eq!(outcome["left_alone"].as_array().unwrap().len(), 1, "{list}");
+    }
+}
+
+#[test]
+fn a_range_in_words_is_merged_whole() {
+    assert_eq!(merge("10.1.0.0 to 10.1.0.99\n10.1.0.100 – 10.1.0.255\n").0, "10.1.0.0/24\n");
+}
+
+#[test]
+fn any_number_of_titles_may_stand_above_the_header() {
+    for (header, row) in [("source,action", "10.0.0.1,allow"), ("source,port,action", "10.0.0.1,22,allow")] {
+        let top = format!("{}{header}\n{row}\n", "Kept by the network team,,\n".repeat(500));
+        assert_eq!(merge(&format!("{top}{row}\n")).0, top);
+    }
+}
