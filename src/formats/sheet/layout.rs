@@ -73,7 +73,7 @@ impl<'a> Layout<'a> {
     /// In `Source, Port, Destination, Port`, the first port is the source's.
     fn settle_twin_ports(&mut self) {
         let ports: Vec<_> = self.positions(Column::Port).collect();
-        if let [first @ 1.., second] = ports[..]
+        if let [first @ (1..), second] = ports[..]
             && self.names[first] == self.names[second]
             && self.columns[first - 1] == SOURCE
             && self.columns[second - 1] == Some((Column::Destination, Part::Whole))
