@@ -58,17 +58,17 @@ pub(in crate::formats) fn read_addresses<'a>(
             let why = "the ends of a range have a column each, which a prefix cannot fill";
             extras.obstacle.get_or_insert_with(|| Fault::new(line.entry, why));
         }
-        remarks.note(line.rest());
+        remarks.note(&line);
         found(&line);
     }
     if let Some(words) = remarks.words {
         let fault = Fault::new(words, "what follows an address is not understood, and is ignored here and below");
-        log.warn(source, fault.help("put `#` before a remark"));
+        log.warn(source, fault.help("put `#` before a remark; if this is a hosts file, its names are not matched"));
     }
     Extras { remark: remarks.first, obstacle: extras.obstacle.or(remarks.obstacle) }
 }
 
-/// What follows the addresses, line by line. Numbers are counts and dates; words may be verdicts.
+/// What follows the addresses, line by line. Numbers after a host are counts and dates; the rest may be verdicts.
 #[derive(Default)]
 struct Remarks<'a> {
     first: Option<&'a str>,
@@ -80,7 +80,8 @@ struct Remarks<'a> {
 }
 
 impl<'a> Remarks<'a> {
-    fn note(&mut self, rest: &'a str) {
+    fn note(&mut self, line: &Line<'a>) {
+        let rest = line.rest();
         let model = *self.model.get_or_insert(rest);
         if rest.is_empty() && model.is_empty() || self.obstacle.is_some() {
             return;
@@ -88,15 +89,18 @@ impl<'a> Remarks<'a> {
         self.first = self.first.or(Some(rest).filter(|rest| !rest.is_empty()));
         let is_number = |column: &str| column.chars().all(|c| c.is_ascii_digit() || ".:-+TZ%".contains(c));
         let words = |rest| columns(rest).filter(|column| !is_number(column));
-        let address = columns(rest).find(|column| column.contains('.') && is_address(column));
+        let numbers = |rest| columns(rest).filter(|column| is_number(column));
+        let address = columns(rest).find(|column| is_address(column));
         if words(rest).next().is_some() || address.is_some() {
             self.words.get_or_insert(rest);
         }
         let is_alike =
             words(rest).count() == words(model).count() && words(rest).zip(words(model)).all(|(a, b)| same(a, b));
+        let is_host = matches!(line.block, Block::Range(_, first, last) if first == last);
         let fault = match address {
             Some(address) => Fault::new(address, "this further address may be part of the entry"),
-            None if is_alike => return,
+            None if is_alike && (is_host || numbers(rest).eq(numbers(model))) => return,
+            None if is_alike => Fault::new(line.text, "the numbers after the networks differ, as in a table of values"),
             None => Fault::new(
                 if rest.is_empty() { model } else { rest },
                 "the words after the addresses differ, as in a table of verdicts",

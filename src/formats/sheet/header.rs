@@ -47,15 +47,16 @@ impl<'a> Header<'a> {
     /// How many of its columns make up a rule; none if it tests no more than an address list does.
     pub fn weight(&self) -> usize {
         let known = || self.headings.iter().flatten();
+        let starts_with_name = self.headings.first() == Some(&Some((Column::Name, Part::Whole)));
         let tests = |&(column, part): &(Column, Part)| match column {
-            Column::Local | Column::Remote => part == Part::Last && self.has(Column::Action),
+            Column::Local | Column::Remote => part == Part::Last && (self.has(Column::Action) || starts_with_name),
             _ => column.is_test(),
         };
         let counts = |column: Column| column.is_test() || matches!(column, Column::Action | Column::Name);
         if known().any(tests) { known().filter(|(column, _)| counts(*column)).count() } else { 0 }
     }
 
-    fn has(&self, column: Column) -> bool {
+    pub fn has(&self, column: Column) -> bool {
         self.headings.contains(&Some((column, Part::Whole)))
     }
 

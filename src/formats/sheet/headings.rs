@@ -94,7 +94,7 @@ const REMARKS: &[&str] = &[
 ];
 
 /// Headings that may mean something else, and so give way to a plainer one: FortiGate's `From` is an interface.
-const LOOSE: [&str; 5] = ["from", "to", "origin", "target", "filter"];
+const LOOSE: [&str; 7] = ["from", "to", "origin", "target", "filter", "local", "remote"];
 
 /// Headings that only a device's own export has. Its cells may name objects that are defined elsewhere.
 #[rustfmt::skip]

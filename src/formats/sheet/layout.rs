@@ -146,11 +146,11 @@ impl<'a> Layout<'a> {
     fn drop_lone_parts(&mut self) {
         let all = self.columns.clone();
         for slot in &mut self.columns {
-            let Some((column, part)) = *slot else { continue };
+            let Some((column, _)) = slot.filter(|&(_, part)| part != Part::Whole) else { continue };
             let count = |parts: &[Part]| all.iter().flatten().filter(|c| c.0 == column && parts.contains(&c.1)).count();
             let is_pair =
                 count(&[Part::Whole, Part::First]) == 1 && count(&[Part::Last, Part::Mask, Part::Wildcard]) == 1;
-            if part != Part::Whole && (!is_pair || count(&[Part::First]) > count(&[Part::Last])) {
+            if !is_pair || count(&[Part::First]) > count(&[Part::Last]) {
                 *slot = None;
             }
         }

@@ -21,12 +21,13 @@ mod write;
 use std::sync::Arc;
 
 use self::header::Header;
+use self::headings::Column;
 use super::context::Reading;
 use super::edit::{self, Edit};
 use super::format::{Format, Joined, Opening};
 use crate::rules::{Entry, Operand, Source, Values};
 
-/// How far down two known headings make a sheet. Further down it takes three, or a file that is like nothing else.
+/// How far down two known headings make a sheet. Further down it takes three, or an action in a file like no other.
 const TOP_LINES: usize = 21;
 
 #[derive(PartialEq, Eq)]
@@ -48,7 +49,8 @@ impl Format for Sheet {
     }
 
     fn resembles(&self, opening: &Opening) -> bool {
-        *self == Self::Text && Header::find(opening.unmarked, usize::MAX, 2).is_some()
+        *self == Self::Text
+            && Header::find(opening.unmarked, usize::MAX, 2).is_some_and(|header| header.has(Column::Action))
     }
 
     fn read(&self, sources: &[Arc<Source>], reading: &mut Reading) {

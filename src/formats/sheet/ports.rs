@@ -15,6 +15,7 @@ use crate::tape::Field;
 
 /// What exports put for the ports of a protocol that has none.
 const NO_PORTS: [&str; 5] = ["0-65535", "0:65535", "1-65535", "1:65535", "0"];
+const DIFFERS: &str = "this service differs from the row's port, which is taken";
 
 impl<'a> Conditions<'_, '_, 'a> {
     pub fn services(&mut self, source_ports: Column, ports: Column) -> Result<(), Fault<'a>> {
@@ -28,7 +29,7 @@ impl<'a> Conditions<'_, '_, 'a> {
         let protocols = if gives_protocols { service } else { Column::Protocol };
         let ports = if has_port { ports } else { service };
 
-        let (named, test, mut is_plain) = self.protocols(protocols)?;
+        let (named, test, mut is_plain) = self.protocols(protocols, has_port.then_some(ports))?;
         let tests = [self.ports(source_ports, Field::Sport, &named)?, self.ports(ports, named.port_field(), &named)?];
         // A cell that is read by this protocol would mean something else beside another.
         is_plain &= [source_ports, ports].iter().zip(&tests).all(|(&c, test)| test.is_some() || is_any(self.value(c)));
@@ -43,7 +44,7 @@ impl<'a> Conditions<'_, '_, 'a> {
         let is_numbered =
             self.value(service).starts_with(|c: char| c.is_ascii_digit()) || !beside.protocols().is_empty();
         if !gives_protocols && is_numbered && self.contradicts(&beside, ports, &named) {
-            self.doubt(Fault::new(self.value(service), "this service differs from the row's port, which is taken"));
+            self.doubt(Fault::new(self.value(service), DIFFERS));
         }
         Ok(())
     }
@@ -57,7 +58,8 @@ impl<'a> Conditions<'_, '_, 'a> {
     }
 
     /// The protocols of a cell, their test, and whether a list of protocols can take the cell's place.
-    fn protocols(&mut self, column: Column) -> Result<(Services, Condition, bool), Fault<'a>> {
+    /// `ports` is the column that gives the row's ports, if one does.
+    fn protocols(&mut self, column: Column, ports: Option<Column>) -> Result<(Services, Condition, bool), Fault<'a>> {
         let (arena, whole) = (self.context.arena, self.value(column));
         // pfSense puts the family first.
         let versions = [("IPv4", Some(Family::V4)), ("IPv6", Some(Family::V6)), ("IPv4+6", None)];
@@ -70,6 +72,15 @@ impl<'a> Conditions<'_, '_, 'a> {
             Err(fault) => return Ok((Services::default(), self.object(Field::Proto, whole, fault)?, false)),
         };
         self.draft.tests.extend(family.map(|family| arena.family(family)));
+        // Beside the port 8443, `HTTPS` is only a label.
+        if ports.is_some_and(|ports| self.contradicts(&named, ports, &named)) {
+            if cell.contains(|c: char| c.is_ascii_digit()) {
+                self.doubt(Fault::new(cell, DIFFERS));
+            }
+            let named = named.without_ports();
+            let test = named.condition(Field::Proto, arena);
+            return Ok((named, test, false));
+        }
         let test = named.condition(Field::Proto, arena);
         if cell == "0" {
             self.warn(Fault::new(cell, "protocol 0 may stand for any protocol, so it is opaque for the others"));
@@ -111,11 +122,13 @@ impl<'a> Conditions<'_, '_, 'a> {
             self.doubt(Fault::new(cell, "this may repeat the protocol, as in other rows; it is taken as a port"));
         }
         let is_foreign = |protocol| !named.protocols().is_empty() && !named.protocols().contains(protocol);
-        if services.protocols().iter().any(is_foreign)
-            || field != Field::Sport && self.contradicts(named, column, named)
-        {
-            self.doubt(Fault::new(cell, "this cell and the row's protocol disagree; both are tested"));
-        } else if matches!(cell.as_bytes(), [b'1'..=b'9', b',', _, _, _]) && numbers.is_some_and(|all| all.len() == 2) {
+        let is_other_service = column == Column::Service && self.contradicts(named, column, named);
+        if services.protocols().iter().any(is_foreign) || is_other_service {
+            return Err(
+                Fault::new(cell, "this cell and the row's protocol disagree").help("change or empty one of them")
+            );
+        }
+        if matches!(cell.as_bytes(), [b'1'..=b'9', b',', _, _, _]) && numbers.is_some_and(|all| all.len() == 2) {
             self.doubt(Fault::new(cell, "this may be one number with a separator; it is taken as two"));
         }
         let test = services.condition(field, self.context.arena);

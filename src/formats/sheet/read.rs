@@ -8,7 +8,7 @@ use super::conditions::Conditions;
 use super::header::Header;
 use super::headings::{self, Column};
 use super::layout::Layout;
-use super::rows::{Row, content};
+use super::rows::{MAX_COLUMNS, Row, content};
 use super::services::Services;
 use super::state::State;
 use super::unread::{self, Unread};
@@ -32,6 +32,9 @@ pub(super) fn read(name: Option<String>, context: &mut Context) {
             .errors
             .push(fault.help("name the columns, as in `source,destination,protocol,port,action`"));
     };
+    if let Some(extra) = header.row.cells.get(MAX_COLUMNS) {
+        return context.error(Fault::new(extra, format!("a sheet may have at most {MAX_COLUMNS} columns")));
+    }
     let mut rows: Vec<_> = header.rows(&source.text).filter_map(|row| context.check(row)).collect();
     let (layout, mut list) = (Layout::new(header, &rows), List::new(name, source));
     let (actions, names, odd_states, warned, has_headings) = Default::default();

@@ -6,6 +6,9 @@ use crate::rules::text::{is_blank, trim};
 
 pub(super) const DELIMITERS: [char; 4] = [',', ';', '\t', '|'];
 
+/// The most columns, which is as many as Excel has.
+pub(super) const MAX_COLUMNS: usize = 1 << 14;
+
 pub(super) struct Row<'a> {
     pub text: &'a str,
     /// With their quotes.

@@ -65,6 +65,10 @@ impl Services {
         ports.as_slice().to_vec()
     }
 
+    pub fn without_ports(self) -> Self {
+        Self(self.0.into_keys().map(|protocol| (protocol, None)).collect())
+    }
+
     /// Whether these are some protocols, none of which has ports.
     pub fn lack_ports(&self) -> bool {
         self.are_protocols() && !self.0.keys().flatten().any(|&protocol| has_ports(protocol))
@@ -161,26 +165,28 @@ fn numbered_protocols<'a>(
     let is_label = |word: &&&str| is_one_of(word, &["ip", "proto", "protocol", "ipproto"]);
     let (labels, values) = words.split_at(words.iter().take_while(is_label).count());
     let numbers: Option<Vec<_>> = values.iter().map(number).collect();
+    let is_known = |&number: &u16| is_well_known(Field::Proto, number);
     let is_digits = |word: &&str| word.starts_with(|c: char| c.is_ascii_digit());
     match (labels, numbers.as_deref()) {
         ([], Some([_])) if are_protocols => Ok(numbers),
         _ if values.is_empty() || !values.iter().all(is_digits) => Ok(None),
-        ([], _) if !are_protocols => Ok(None),
-        ([], Some(all)) if all.iter().all(|&number| is_well_known(Field::Proto, number)) => Ok(numbers),
-        ([], _)
-            if let [word] = values
-                && let Ok((first, last)) = range(Field::Proto, word)
-                && !word.contains(':') =>
-        {
-            Ok(Some((first..=last).collect()))
+        ([], _) if !are_protocols => match values {
+            ["6" | "17", _] if piece.contains('/') => {
+                both("two ports, or a protocol and its port", "write `6, 22` or `tcp/22`")
+            }
+            _ => Ok(None),
+        },
+        ([], Some(all)) if all.iter().all(is_known) => Ok(numbers),
+        ([], _) if matches!(values, ["0-255" | "1-255"]) => Ok(Some((0..=255).collect())),
+        ([], _) if values[0].split([':', '-']).next().is_some_and(|first| number(&first).is_some()) => {
+            both("several protocols, or a protocol and its port, or ports", "write `6, 17` or `tcp/22`")
         }
-        ([], _) if values[0].split(':').next().is_some_and(|first| number(&first).is_some()) => {
-            both("several protocols, or a protocol and its port", "write `6, 17` or `tcp/22`")
-        }
-        ([ip], Some(&[one])) if is_one_of(ip, &["ip"]) && !are_protocols && is_well_known(Field::Dport, one) => {
-            match is_well_known(Field::Proto, one) {
-                true => both("a protocol or a port", &format!("write `proto {one}` or `tcp/udp {one}`")),
-                false => Ok(None),
+        // `ip` also stands for any protocol, so `ip/53` may be a port.
+        ([ip], Some(all)) if is_one_of(ip, &["ip"]) && !are_protocols => {
+            match (all.iter().all(is_known), all.iter().all(|&number| is_well_known(Field::Dport, number))) {
+                (true, false) => Ok(numbers),
+                (false, true) => Ok(None),
+                _ => both("a protocol or a port", &format!("write `proto {0}` or `tcp/udp {0}`", all[0])),
             }
         }
         _ => Ok(numbers),

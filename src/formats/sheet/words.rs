@@ -60,6 +60,7 @@ pub(super) fn words(piece: &str) -> Vec<&str> {
         }
         match words.last_mut() {
             _ if word.is_empty() || is_one_of(word, &["and", "or"]) => {}
+            Some(last) if is_one_of(word, &["to"]) || last.ends_with(" to") => *last = stretch(piece, last, word),
             // In `6 - TCP` the dash makes no range.
             Some(last) if is_protocol(word) && last.ends_with(['-', '–']) => {
                 *last = text::trim(last.trim_end_matches(['-', '–']));
@@ -94,7 +95,7 @@ pub(super) fn range(field: Field, word: &str) -> Result<(u16, u16), Fault<'_>> {
             .help("write numbers without separators, as in 1024"));
     }
     let empty = || Fault::new(word, "no value passes this comparison");
-    match (sign, value.split_once(':')) {
+    match (sign, value.split_once(':').or(value.split_once(" to "))) {
         ("", None) if let Some(first) = value.strip_suffix('+') => Ok((numbers::parse(field, first)?, max)),
         ("" | "=", Some((first, last))) => {
             numbers::ordered(word, numbers::parse(field, first)?, numbers::parse(field, last)?)

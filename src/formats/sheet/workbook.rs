@@ -8,15 +8,14 @@ use std::path::Path;
 use calamine::{DataRef, Reader, SheetType, SheetVisible, Style, Xlsx};
 
 use super::header::Header;
-use super::rows::{self, content};
+use super::rows::{self, MAX_COLUMNS, content};
 use crate::rules::text::{self, Decoded, MAX_BYTES, same};
 
 pub(in crate::formats) const FORMAT: &str = "xlsx";
 /// The most cells with values in one worksheet.
 const MAX_CELLS: usize = 4_000_000;
-/// Excel's own limits.
+/// Excel's own limit.
 const MAX_ROWS: u32 = 1 << 20;
-const MAX_COLUMNS: u32 = 1 << 14;
 /// The heading of the column that is added for rows with struck-out cells, which may or may not be in force.
 const STRUCK_OUT: &str = "Struck out";
 
@@ -148,7 +147,7 @@ impl Grid {
     }
 
     fn set(&mut self, (row, column): (u32, u32), value: String) -> io::Result<()> {
-        if row >= MAX_ROWS || column >= MAX_COLUMNS {
+        if row >= MAX_ROWS || column as usize >= MAX_COLUMNS {
             return Err(damaged("a cell lies outside its worksheet"));
         }
         self.bytes += value.len() + 1;
