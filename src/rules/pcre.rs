@@ -62,7 +62,8 @@ fn class<'a>(rest: &mut &'a str, may_skip_blanks: bool, result: &mut String) -> 
         members.push(member);
     }
     let spelt = |at: usize, is_range_end: bool| match members[at] {
-        "-" if !is_range_end && (at == 0 || at + 1 == members.len()) && members.get(1) != Some(&"-") => "-",
+        "-" if !is_range_end && !matches!(members[..], ["-", "-", ..]) && at == 0 => "-",
+        "-" if !is_range_end && !matches!(members[..], [.., "-", "-"]) && at + 1 == members.len() => "-",
         "-" => r"\-",
         "[" => r"\[",
         "]" if members.get(1) == Some(&"-") => r"\]",

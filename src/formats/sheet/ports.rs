@@ -69,7 +69,10 @@ impl<'a> Conditions<'_, '_, 'a> {
         let named = match Services::read(cell, Field::Proto) {
             Ok(_) if is_icmp6 => Services::read(if family.is_some() { "icmp6" } else { "icmp/icmp6" }, Field::Proto)?,
             Ok(named) => named,
-            Err(fault) => return Ok((Services::default(), self.object(Field::Proto, whole, fault)?, false)),
+            Err(mut fault) => {
+                fault.message = fault.message.replace("is not a port", "is not a protocol or a service");
+                return Ok((Services::default(), self.object(Field::Proto, whole, fault)?, false));
+            }
         };
         self.draft.tests.extend(family.map(|family| arena.family(family)));
         // Beside the port 8443, `HTTPS` is only a label.

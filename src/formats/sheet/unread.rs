@@ -17,9 +17,9 @@ const SURROUNDINGS: [&str; 12] = [
 ];
 /// Words in the headings of columns that may hold addresses, ports or protocols.
 #[rustfmt::skip]
-const PACKET_FIELDS: [&str; 19] = [
+const PACKET_FIELDS: [&str; 21] = [
     "port", "mask", "prefix", "wildcard", "addr", "cidr", "subnet", "host", "fqdn", "proto", "service", "source", "src",
-    "dest", "dst", "target", "remote", "filter", "range",
+    "dest", "dst", "target", "remote", "filter", "range", "exclu", "except",
 ];
 /// Words in the headings of columns that test a packet in some other way, or put a row in doubt.
 const OTHER_TESTS: [&str; 9] = ["app", "icmp", "url", "domain", "country", "geo", "flag", "dscp", "struckout"];
