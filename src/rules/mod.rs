@@ -18,6 +18,7 @@ mod list;
 pub(crate) mod numbers;
 mod outline;
 mod pattern;
+mod pcre;
 mod restraint;
 mod rule_set;
 pub(crate) mod select;
