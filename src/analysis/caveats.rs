@@ -126,7 +126,7 @@ impl<'a> Reliance<'a> {
     /// Notes that `entry` can go or change, because of `others`.
     pub fn add(&mut self, entry: &'a EntryRef, others: impl Iterator<Item = &'a EntryRef>) {
         self.objects.extend(&entry.objects);
-        self.called.extend(entry.list.is_chain.then(|| Arc::as_ptr(&entry.list)));
+        self.called.extend(entry.list.is_chain.then_some(Arc::as_ptr(&entry.list)));
         for other in others {
             self.objects.extend(&other.objects);
             if other.list.is_chain && !Arc::ptr_eq(&other.list, &entry.list) {

@@ -62,7 +62,7 @@ pub(crate) fn explain<'a>(rules: &'a RuleSet, packet: &Packet) -> Bounded<Explan
     }
     result.misses.retain(|miss| !result.decision.entry.is_some_and(|entry| ptr::eq(entry, miss.entry)));
     for passage in rules.passages.iter().take_while(|passage| passage.after <= position) {
-        result.path.extend(judge.truth(&passage.condition)?.holds.then(|| &passage.entry));
+        result.path.extend(judge.truth(&passage.condition)?.holds.then_some(&passage.entry));
     }
     Ok(result)
 }

@@ -12,31 +12,26 @@ pub(super) fn is_comment(line: &str) -> bool {
 
 const PAGERS: [&str; 2] = ["--More--", "<--- More --->"];
 
-/// `line` less what a terminal's pager left at its start, as in `--More--(45%)`.
-pub(super) fn without_pager(line: &str) -> &str {
-    let Some((_, rest)) = PAGERS.iter().find_map(|pager| line.rsplit_once(pager)) else {
-        return line;
-    };
-    let percent = rest.strip_prefix('(').and_then(|rest| rest.split_once("%)"));
-    let rest = percent.filter(|(number, _)| number.parse::<u8>().is_ok()).map_or(rest, |(_, rest)| rest);
-    rest.trim_start_matches(|c| is_blank(c) || c == '\x08')
-}
-
-/// The same, but only if the line starts with the prompt, so that no value before one is lost.
-pub(super) fn after_pager(line: &str) -> &str {
-    let start = line.trim_start_matches(' ');
-    let is_prompt = |pager: &&str| start.starts_with(pager) && start.matches(pager).count() == 1;
-    if PAGERS.iter().any(is_prompt) { without_pager(line) } else { line }
+/// `line` less the prompts that a terminal's pager left at its start, as in `--More--(45%)`.
+pub(super) fn without_pager(mut line: &str) -> &str {
+    let is_filler = |c| is_blank(c) || c == '\x08';
+    while let Some(rest) = PAGERS.iter().find_map(|pager| line.trim_start_matches(is_filler).strip_prefix(pager)) {
+        let percent = rest.strip_prefix('(').and_then(|rest| rest.split_once("%)"));
+        let rest = percent.filter(|(number, _)| number.parse::<u8>().is_ok()).map_or(rest, |(_, rest)| rest);
+        // A tab after the prompt may part a sheet's empty first cell from the next.
+        line = rest.trim_start_matches(|c| is_filler(c) && c != '\t');
+    }
+    line
 }
 
 /// The lines that are neither blank nor comments, without a pager's prompts.
 pub(super) fn content(text: &str) -> impl Iterator<Item = &str> + Clone {
-    text::lines(text).map(after_pager).filter(|line| !line.is_empty() && !is_comment(line))
+    text::lines(text).map(without_pager).filter(|line| !line.is_empty() && !is_comment(line))
 }
 
 /// The lines that are neither blank nor comments, each without a `#` comment that follows a blank.
 pub(super) fn entries(text: &str) -> impl Iterator<Item = &str> {
-    strings(text).map(after_pager).filter(|line| !line.is_empty() && !is_comment(line))
+    strings(text).map(without_pager).filter(|line| !line.is_empty() && !is_comment(line))
 }
 
 /// The same where only `#` starts a comment, since `//admin` and `;jsessionid` are text that rules look for.

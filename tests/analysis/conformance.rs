@@ -2,6 +2,7 @@
 
 use serde_json::Value;
 
+use crate::support::workbook::{workbook, worksheet};
 use crate::support::{Run, Scratch, repository};
 use crate::{items, line, merge};
 
@@ -15,10 +16,17 @@ fn for_each_sample(check: impl Fn(&Scratch, &str, &str)) {
             let (path, scratch) = (file.unwrap().path(), Scratch::new());
             println!("{}", path.display());
             let text = std::fs::read_to_string(path).unwrap();
-            scratch.write("sample", &text);
+            scratch.write("sample", saved(&text, format));
             check(&scratch, &text, format);
         }
     }
+}
+
+/// The sample of a workbook is its cells, with commas between them.
+fn saved(text: &str, format: &str) -> Vec<u8> {
+    let cells = text.replace(',', "|");
+    let sheet = || workbook(&[("Rules", worksheet(&Vec::from_iter((1..).zip(cells.lines())), ""))]);
+    if format == "xlsx" { sheet() } else { text.into() }
 }
 
 fn report(scratch: &Scratch, file: &str) -> Value {
@@ -43,7 +51,7 @@ fn a_mangled_word_never_makes_an_entry_vanish_or_widen_in_silence() {
             let start = word.as_ptr().addr() - text.as_ptr().addr();
             let (number, mangled) =
                 (text[..start].split('\n').count(), [&text[..start], "xq7z", &text[start + word.len()..]].concat());
-            scratch.write("mangled/sample", &mangled);
+            scratch.write("mangled/sample", saved(&mangled, format));
             let read = scratch.csmc(&[&"report", &"mangled/sample", &"--json", &"--format", &format]);
             if read.status == Some(2) || read.stderr != warnings {
                 continue;
@@ -63,7 +71,10 @@ fn a_mangled_word_never_makes_an_entry_vanish_or_widen_in_silence() {
 
 #[test]
 fn a_merge_reads_back_equivalent_and_a_second_gives_the_same_bytes() {
-    for_each_sample(|scratch, text, _| {
+    for_each_sample(|scratch, text, format| {
+        if format == "xlsx" {
+            return assert!(scratch.csmc(&[&"merge", &"sample", &"-o", &"merged"]).error().contains("never written"));
+        }
         assert_ne!(merge(scratch, "sample"), text, "each sample has something to merge");
         lists(scratch, "sample").iter().for_each(|list| _ = run(scratch, &["diff", "sample", "merged"], list).ok());
     });

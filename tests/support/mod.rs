@@ -1,6 +1,8 @@
 //! What the tests of the program share: running it, scratch files, and the public corpus.
 #![allow(dead_code, reason = "each test program uses its own part")]
 
+pub mod workbook;
+
 use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};

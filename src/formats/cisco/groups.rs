@@ -208,9 +208,10 @@ impl<'a> Groups<'a> {
                 definition.masks.unwrap_or_else(|| if has_netmasks() { Masks::Netmask } else { Masks::Wildcard });
             for line in &definition.members {
                 let mut words = line.clone();
-                let added = included(key, &mut words).and_then(|inner| match inner {
-                    Some(inner) => Ok(waiting.extend(seen.insert(inner).then_some(inner))),
-                    None => members.add(words, (key.kind, masks, definition.family), &self.aliases, context),
+                let added = included(key, &mut words).and_then(|inner| {
+                    waiting.extend(inner.filter(|&inner| seen.insert(inner)));
+                    let form = (key.kind, masks, definition.family);
+                    if inner.is_some() { Ok(()) } else { members.add(words, form, &self.aliases, context) }
                 });
                 let odd_note = || line.odd_note().map(|note| Fault::new(note, "this note is not understood"));
                 match added.err().map(|fault| (is_unknown_name(&fault), fault)).or_else(|| Some((true, odd_note()?))) {

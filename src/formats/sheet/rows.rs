@@ -1,6 +1,6 @@
 //! Cuts CSV into cells that are slices of the text, so that faults can underline them and `merge` can rewrite them.
 
-use crate::formats::lines::after_pager;
+use crate::formats::lines::without_pager;
 use crate::rules::Fault;
 use crate::rules::text::{is_blank, trim};
 
@@ -44,7 +44,7 @@ pub(super) fn rows(mut text: &str, delimiter: char) -> impl Iterator<Item = Resu
     std::iter::from_fn(move || {
         let input = std::mem::take(&mut text);
         let line = input.split('\n').next().unwrap_or(input);
-        let input = &input[line.len() - after_pager(line).len()..];
+        let input = &input[line.len() - without_pager(line).len()..];
         (!input.is_empty()).then(|| {
             row(input, delimiter)
                 .inspect(|row| text = input[row.text.len()..].split_once('\n').map_or("", |(_, rest)| rest))
