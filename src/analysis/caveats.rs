@@ -53,6 +53,9 @@ impl Caveats {
         if sets.iter().any(|set| !unknowns(set, Trust::Comparisons).is_empty()) {
             caveats.assume(["Any two opaque conditions of the same text agree on each packet.".into()]);
         }
+        if all().flat_map(|list| &list.entries).any(|entry| entry.effects.is_some()) {
+            caveats.assume(["Only actions matter: logs and other effects are not compared.".into()]);
+        }
         caveats.assume(assumptions(all(), Results::Comparisons));
         for list in all().filter(|list| !list.is_chain) {
             let doubts = list.restraints.iter().filter(|restraint| restraint.forbids == Forbidden::Edits);

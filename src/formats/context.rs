@@ -100,9 +100,9 @@ impl Context<'_> {
         self.arena.assumed(self.unknown_at(kind, place, &mut words), value, trust)
     }
 
-    fn unknown_at(&self, kind: &str, place: &str, words: &mut dyn Iterator<Item = &str>) -> Opaque {
+    pub fn unknown_at(&self, kind: &str, place: &str, words: &mut dyn Iterator<Item = &str>) -> Opaque {
         let text = words.collect::<Vec<_>>().join(" ");
-        Opaque { kind: kind.to_ascii_lowercase(), text, place: self.source.place(place) }
+        Opaque { kind: kind.to_ascii_lowercase(), text, place: self.source.place(place), visit: None }
     }
 
     /// Says that a name is not known, and makes the condition that uses it opaque.

@@ -105,9 +105,6 @@ impl Differences {
     pub fn write_text(&self, out: &mut impl Write, all: bool) -> io::Result<()> {
         let pairs = count(self.differences.len(), "pair");
         match self.equivalent {
-            Some(true) if !self.caveats.assumptions.is_empty() => {
-                writeln!(out, "Equivalent: the two give every packet the same action, on the assumptions below.")?
-            }
             Some(true) => writeln!(out, "Equivalent: the two give every packet the same action.")?,
             Some(false) if self.is_cut_short => {
                 writeln!(out, "Different, in more than {pairs} of lines; --limit sets how many to find.")?

@@ -94,6 +94,32 @@ impl Arena {
         Condition::new(Node::Assumed { opaque: opaque.into(), value, trust })
     }
 
+    /// `condition` on another `visit` to its chain: what can change in between is a new unknown.
+    pub fn revisited(
+        &self,
+        condition: &Condition,
+        visit: u32,
+        known: &mut FxHashMap<Condition, Condition>,
+    ) -> Condition {
+        if let Some(image) = known.get(condition) {
+            return image.clone();
+        }
+        let parts: Vec<_> = condition.parts().iter().map(|part| self.revisited(part, visit, known)).collect();
+        let renewed = |opaque: &Opaque| Opaque { visit: opaque.visit.map(|_| visit), ..opaque.clone() };
+        let image = match &**condition {
+            Node::Opaque(opaque) if opaque.visit.is_some() => self.opaque(renewed(opaque)),
+            Node::Assumed { opaque, trust, .. } if opaque.visit.is_some() => {
+                self.assumed(renewed(opaque), parts[0].clone(), *trust)
+            }
+            _ if parts == condition.parts() => condition.clone(),
+            Node::All(_) => self.all(parts),
+            Node::Any(_) => self.any(parts),
+            Node::Assumed { opaque, trust, .. } => self.assumed(renewed(opaque), parts[0].clone(), *trust),
+            _ => self.not(parts[0].clone()),
+        };
+        known.entry(condition.clone()).or_insert(image).clone()
+    }
+
     pub fn text(&self, field: TextName, test: TextTest) -> Condition {
         self.intern(Node::Text(field, test))
     }

@@ -173,10 +173,12 @@ pub(crate) struct RuleGrammar {
 }
 
 /// A condition that a capture cannot decide.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Opaque {
     /// What sort of condition it is, such as `limit` or `time-range`.
     pub kind: String,
     pub text: String,
     pub place: Place,
+    /// Which way into its chain this is for, if its answer can change while a packet walks the rules.
+    pub visit: Option<u32>,
 }

@@ -90,6 +90,8 @@ struct Flat<'c> {
     /// For each entry of each list: it matches, and no earlier entry of the list has returned. Those that decide come
     /// with their place in the rule set.
     local: FxHashMap<ListId, Vec<(Condition, Option<EntryId>)>>,
+    /// How often each list has been copied, after the first time.
+    visits: FxHashMap<ListId, u32>,
     set: &'c mut RuleSet,
 }
 
@@ -108,13 +110,16 @@ impl<'c> Flat<'c> {
             });
             local.insert(id, unless_returned(&list.entries, &configuration.arena).into_iter().zip(ids).collect());
         }
-        Self { configuration, local, set }
+        Self { configuration, local, visits: FxHashMap::default(), set }
     }
 
     fn copy(&mut self, id: ListId, entered: &Condition, is_root: bool) {
         let (arena, list) = (&self.configuration.arena, self.configuration.list(id));
+        let visit = *self.visits.entry(id).and_modify(|visits| *visits += 1).or_default();
+        let mut images = FxHashMap::default();
         for (position, entry) in list.entries.iter().enumerate() {
-            let local = self.local[&id][position].0.clone();
+            let local = &self.local[&id][position].0;
+            let local = if visit == 0 { local.clone() } else { arena.revisited(local, visit, &mut images) };
             let condition =
                 if is_root && is_within_families(entry, list) { local } else { arena.all([entered.clone(), local]) };
             self.emit(id, position, condition.clone(), self.set.rules.len());

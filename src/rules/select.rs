@@ -56,14 +56,15 @@ pub(crate) fn rule_sets(
 
 /// The rule sets of the other root lists that lead to an entry of `chosen`. An edit must be right for those too.
 pub(crate) fn callers(configuration: &Configuration, chosen: &[RuleSet], log: &mut Log) -> Vec<RuleSet> {
-    let chains = chosen.iter().flat_map(|set| &set.lists).filter(|list| list.is_chain);
-    let chains: FxHashSet<_> = chains.map(Arc::as_ptr).collect();
+    let lists: FxHashSet<_> = chosen.iter().flat_map(|set| &set.lists).map(Arc::as_ptr).collect();
+    let names: FxHashSet<_> = chosen.iter().map(|set| &set.name).collect();
     let mut sets = Vec::new();
     for Start { id, list, name } in starts(configuration, None) {
-        if list.is_chain && chosen.iter().all(|set| set.name != name) {
+        // A list of a chosen binding may apply elsewhere too, so it is taken by itself as well.
+        if name.is_some() && !names.contains(&name) && (list.is_chain || lists.contains(&std::ptr::from_ref(list))) {
             let mut set = RuleSet::new(name);
             log.errors.extend(flatten(configuration, id, &mut set).err());
-            sets.extend(set.lists.iter().any(|list| chains.contains(&Arc::as_ptr(list))).then_some(set));
+            sets.extend(set.lists.iter().any(|list| lists.contains(&Arc::as_ptr(list))).then_some(set));
         }
     }
     sets

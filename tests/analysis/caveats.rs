@@ -52,3 +52,18 @@ fn a_conversion_allows_no_edit_that_its_source_forbids() {
         assert!(scratch.read("merged") == scratch.read("converted"), "{source}");
     }
 }
+
+#[test]
+fn an_edit_for_one_binding_holds_wherever_else_its_lists_apply() {
+    let scratch = Scratch::new();
+    let text = "ASA Version 9.16(4)
+access-list OUT extended deny ip host 203.0.113.9 any4
+access-list G extended deny ip host 203.0.113.9 any4
+access-list G extended permit ip any4 any4
+access-group OUT in interface outside
+access-group G global
+";
+    scratch.write("asa", text);
+    scratch.csmc(&[&"merge", &"asa", &"--select", &"outside in", &"-o", &"out"]).ok();
+    assert_eq!(scratch.read("out"), text.as_bytes());
+}

@@ -22,6 +22,8 @@ fn checkout() -> Scratch {
     let scratch = Scratch::new();
     scratch.write("firewall.save", "*filter\n:FORWARD DROP [0:0]\n-A FORWARD -i eth0 -p tcp -j ACCEPT\nCOMMIT\n");
     scratch.write("lists/blocked.txt", "192.0.2.1\n");
+    scratch.write("blocklist.txt", "192.0.2.1\n");
+    scratch.write("rules.csv", "source,port,action\n192.0.2.1,22,accept\n");
     scratch.write("lists/bots.patterns", "bot\n");
     let script = r#"cp -r "$1/rules" "$1/examples" . && mkdir archive && cp examples/sample.pcap archive
         cp "$1/tests/release/v1/capture.pcap" day.pcap && cp examples/router.cfg .

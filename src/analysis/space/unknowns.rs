@@ -14,20 +14,22 @@ use crate::rules::{Condition, Entry, Opaque, Passage, Place, RuleSet, Trust};
 pub struct Unknown<'a> {
     pub text: &'a str,
     pub place: &'a Place,
+    /// Tells apart the ways into a chain, on each of which it may have another answer.
+    visit: u32,
     /// The entry that it is written in, if that has been looked for and there is one.
     pub entry: Option<&'a Entry>,
 }
 
-type Identity = (usize, u32, String);
+type Identity = (usize, u32, u32, String);
 
 impl<'a> Unknown<'a> {
     pub fn of(opaque: &'a Opaque) -> Self {
-        Self { text: &opaque.text, place: &opaque.place, entry: None }
+        Self { text: &opaque.text, place: &opaque.place, visit: opaque.visit.unwrap_or(0), entry: None }
     }
 
     fn identity(self) -> Identity {
         let (source, start) = start_of(self.place);
-        (source, start, self.text.to_owned())
+        (source, start, self.visit, self.text.to_owned())
     }
 }
 
@@ -38,9 +40,14 @@ fn start_of(place: &Place) -> (usize, u32) {
 /// Each way to reach an entry that decides nothing and yet must see the same packets, with the unknown of whether it
 /// acts.
 pub fn observers(rules: &RuleSet) -> impl Iterator<Item = (&Passage, Unknown<'_>)> {
-    rules.passages.iter().filter(|passage| passage.entry.observes()).map(|passage| {
+    let mut visits = FxHashMap::default();
+    rules.passages.iter().filter(|passage| passage.entry.observes()).map(move |passage| {
         let entry = &*passage.entry;
-        (passage, Unknown { text: entry.effects.as_deref().unwrap_or_default(), place: &entry.place, entry: None })
+        let visit = *visits.entry(start_of(&entry.place)).and_modify(|visits| *visits += 1).or_default();
+        (
+            passage,
+            Unknown { text: entry.effects.as_deref().unwrap_or_default(), place: &entry.place, visit, entry: None },
+        )
     })
 }
 
@@ -52,7 +59,7 @@ pub fn unknowns(rules: &RuleSet, trust: Trust) -> Vec<Unknown<'_>> {
     let conditions = rules.rules.iter().map(|rule| &rule.condition).chain(observers().map(|(own, _)| &own.condition));
     Condition::for_each_leaf(conditions, trust, |leaf| found.extend(leaf.unknown(trust).map(Unknown::of)));
     let mut seen = FxHashSet::default();
-    found.retain(|unknown| seen.insert((start_of(unknown.place), unknown.text)));
+    found.retain(|unknown| seen.insert((start_of(unknown.place), unknown.visit, unknown.text)));
     if !found.is_empty() {
         let mut entries: Vec<_> = rules.lists.iter().flat_map(|list| &list.entries).collect();
         entries.sort_by_key(|entry| start_of(&entry.place));

@@ -1,6 +1,6 @@
 //! The lines of one access list, in the order that the device would keep them.
 
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::listings::{Listings, Stage};
 use super::platform::Dialect;
@@ -66,6 +66,8 @@ pub(super) struct Acl<'a> {
     pub doubt: Option<Fault<'a>>,
     /// The `rule-id` of each Firepower rule that needs no inspection to match.
     plain_rules: FxHashSet<&'a str>,
+    /// An ASA's entries, by what they test.
+    entered: FxHashMap<String, Words<'a>>,
     lines: Vec<Written<'a>>,
     /// `fragments permit-all` or `deny-all`, which takes the later fragments that no entry matched.
     fragments: Option<Written<'a>>,
@@ -90,6 +92,7 @@ impl<'a> Acl<'a> {
             has_heading: false,
             doubt: None,
             plain_rules: FxHashSet::default(),
+            entered: FxHashMap::default(),
             lines: vec![],
             fragments: None,
             is_shown: false,
@@ -214,7 +217,28 @@ impl<'a> Acl<'a> {
         }
     }
 
+    /// An ASA takes an entry that it has already, but for `log` or `inactive`, as a change to that one.
+    /// Gives the entry back unless it has taken the other's place.
+    fn amend(&mut self, written: Written<'a>) -> Option<Written<'a>> {
+        if !self.dialect.is_asa() || written.is_remark || written.line.contains("(hitcnt=") {
+            return Some(written);
+        }
+        let tests = written.words.clone().take_while(|word| !text::is_one_of(word, &["log", "inactive", "time-range"]));
+        let earlier = self.entered.insert(tests.collect::<Vec<_>>().join(" "), written.words.clone());
+        let Some(earlier) = earlier.filter(|earlier| !earlier.reads_as(&written.words)) else { return Some(written) };
+        let at = self.lines.iter().position(|line| line.line.as_ptr() == earlier.line().as_ptr());
+        let Some(at) = at else { return Some(written) };
+        self.doubt = Some(Fault::new(written.line, "an ASA takes this as a change to an earlier entry"));
+        let is_inactive = |words: &Words| words.clone().any(|word| same(word, "inactive"));
+        if is_inactive(&earlier) == is_inactive(&written.words) {
+            return Some(written);
+        }
+        self.lines[at] = Written { order: self.lines[at].order, ..written };
+        None
+    }
+
     fn add(&mut self, written: Written<'a>, context: &mut Context) {
+        let Some(written) = self.amend(written) else { return };
         let order =
             written.sequence.unwrap_or_else(|| self.lines.last().map_or(0, |last| last.order).saturating_add(STEP));
         let position = self.lines.partition_point(|line| line.order <= order);
@@ -223,6 +247,8 @@ impl<'a> Acl<'a> {
         {
             context
                 .warn(Fault::new(written.line, format!("an earlier entry has the number {order} too; both are kept")));
+            self.doubt =
+                Some(Fault::new(written.line, "a device would refuse this entry, or put it in the other's place"));
         }
         self.lines.insert(position, Written { order, ..written });
     }
@@ -236,6 +262,7 @@ impl<'a> Acl<'a> {
         if let Some(last) = self.lines.last_mut().filter(|last| is_expansion && last.is_expanded_by(&written)) {
             return last.expansions.push(written);
         }
+        let Some(written) = self.amend(written) else { return };
         if number.saturating_sub(1) > self.lines.len() as u64 {
             self.stray_position = Some(written.line);
         }

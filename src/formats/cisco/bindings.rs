@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::words::Words;
+use super::words::{Words, is_short_for};
 use crate::rules::Family;
 use crate::rules::text::{is_one_of, same};
 
@@ -33,6 +33,8 @@ pub(super) struct Bindings<'a> {
     /// The positions of those in force.
     current: FxHashMap<(String, Option<Family>), usize>,
     interface: &'a str,
+    /// The interfaces so far, by what follows their kind, as `0/1` does in `Gi0/1`.
+    interfaces: FxHashMap<&'a str, Vec<&'a str>>,
 }
 
 impl<'a> Bindings<'a> {
@@ -40,7 +42,7 @@ impl<'a> Bindings<'a> {
     pub fn note(&mut self, line: &'a str) -> bool {
         let mut words = Words::new(line);
         if words.clone().eat(&["line", "control-plane"]) || words.eat_short("interface", "int") {
-            self.interface = words.peek().map_or("", |first| words.finish(first));
+            self.interface = self.first_spelling(words.peek().map_or("", |first| words.finish(first)));
             return false;
         }
         let is_removal = words.eat(&["no"]);
@@ -49,6 +51,21 @@ impl<'a> Bindings<'a> {
         _ = if is_removal { self.current.remove(&key) } else { self.current.insert(key, self.all.len()) };
         self.all.push(applied);
         true
+    }
+
+    /// The kind of an interface may be cut short, and may be followed by a blank.
+    fn first_spelling(&mut self, interface: &'a str) -> &'a str {
+        let parts = |name: &'a str| name.split_at(name.find(|c: char| c.is_ascii_digit()).unwrap_or(0));
+        let (kind, number) = parts(interface);
+        let is_same = |known: &&'a str| {
+            let (own, other) = (kind.trim_end(), parts(known).0.trim_end());
+            is_short_for(own, other, "") || is_short_for(other, own, "")
+        };
+        let known = self.interfaces.entry(number).or_default();
+        known.iter().copied().find(is_same).unwrap_or_else(|| {
+            known.push(interface);
+            interface
+        })
     }
 
     /// `access-group LIST global`, or `access-group LIST in interface NAME`.

@@ -11,8 +11,10 @@ use crate::formats::context::Context;
 use crate::formats::draft::{Draft, UNKNOWN};
 use crate::rules::address::looks_like_address;
 use crate::rules::numbers::ICMP6;
-use crate::rules::text::{is_one_of, same};
-use crate::rules::{Condition, Entry, Fallback, Family, Fault, Forbidden, List, NO_MATCH, Node, Object};
+use crate::rules::text::{self, is_one_of, same};
+use crate::rules::{
+    Assumption, Condition, Entry, Fallback, Family, Fault, Forbidden, List, NO_MATCH, Node, Object, Results, Trust,
+};
 use crate::tape::Field;
 
 /// The neighbour solicitations and advertisements that IOS lets through ahead of the implicit deny.
@@ -65,6 +67,14 @@ impl<'a> Builder<'_, 'a> {
         let family = setting.family.or_else(|| asa_family(acl, self.platform.asa_version, &list.entries, context));
         list.families = family.map_or(&Family::BOTH, Family::alone);
         self.add_end(&mut list, context);
+        let is_of_any_version = self.platform.asa_version.unwrap_or(0) == 0 && !self.platform.has_ipv6_lists;
+        if acl.dialect == Dialect::Asa
+            && family == Some(Family::V4)
+            && is_of_any_version
+            && context.options.family.is_none()
+        {
+            allow_for_ipv6(&mut list, acl.name, context);
+        }
         acl.repetition().into_iter().for_each(|fault| context.warn(fault));
         let disorder = acl.disorder().filter(|_| setting.is_standard);
         if let Some(doubt) = acl.partial().or(acl.repetition()).or(disorder) {
@@ -167,6 +177,25 @@ impl<'a> Builder<'_, 'a> {
         }
         list.fallbacks.extend(implicit_deny(list.families, context).fallbacks);
     }
+}
+
+/// Makes edits hold for an ASA of version 9 too, whose `any` is both families, in a list that is read as IPv4.
+fn allow_for_ipv6(list: &mut List, name: &str, context: &Context) {
+    let (arena, words) = (context.arena, text::words("any is IPv6 too"));
+    let is_confined =
+        |entry: &Entry| entry.condition.conjuncts().iter().any(|test| matches!(**test, Node::Address(..)));
+    if list.entries.iter().all(is_confined) {
+        return;
+    }
+    let is_new = context.assumed_as("platform", name, words, arena.constant(false), Trust::Comparisons);
+    let decided = arena.any([arena.family(Family::V4), is_new]);
+    let entries = list.entries.iter_mut().filter(|entry| !is_confined(entry)).map(|entry| &mut entry.condition);
+    for condition in entries.chain(list.fallbacks.iter_mut().map(|fallback| &mut fallback.condition)) {
+        *condition = arena.all([decided.clone(), condition.clone()]);
+    }
+    list.families = &Family::BOTH;
+    let sentence = format!("`{name}` decides IPv4 alone, as before version 9: the file gives no version.");
+    list.assumptions.push(Assumption { sentence, bears_on: Results::Comparisons });
 }
 
 /// A list that is only the implicit deny, to follow one that has none because it runs on elsewhere.

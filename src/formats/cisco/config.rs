@@ -5,7 +5,10 @@ use rustc_hash::FxHashMap;
 use super::acl::{Acl, Written};
 use super::bindings::Bindings;
 use super::groups::{self, Groups};
-use super::lines::{VERBS, is_entry, is_entry_body, is_marker, list_heading, list_line, sequence};
+use super::lines::{
+    VERBS, is_continuation, is_entry, is_entry_body, is_marker, is_one_line_entry, list_heading, list_line, sequence,
+    wrapped,
+};
 use super::listings::{Listings, Stage};
 use super::members::Key;
 use super::mentions::Mentions;
@@ -42,7 +45,9 @@ enum Mode<'a> {
 pub(super) fn read<'a>(text: &'a str, context: &mut Context) -> Config<'a> {
     let mut config = Config { platform: Platform::of(text), ..Config::default() };
     let (mut mode, mut banner_end, mut strays) = (Mode::Top, 0, Acl::new(&text[..0], None, Dialect::Ios));
-    for raw in text.lines().filter(|raw| !trim(raw).is_empty()) {
+    let (mut lines, mut follows_entry) = (text.lines().filter(|raw| !trim(raw).is_empty()).peekable(), false);
+    while let Some(raw) = lines.next() {
+        let may_continue = std::mem::take(&mut follows_entry);
         let line = without_prompt(raw);
         let words = Words::new(line);
         if text::offset(text, raw) < banner_end || line.starts_with(['#', ':']) || words.peek().is_none() {
@@ -56,6 +61,12 @@ pub(super) fn read<'a>(text: &'a str, context: &mut Context) -> Config<'a> {
             }
             continue;
         }
+        // A terminal or a mail program may have wrapped a long entry.
+        if may_continue && line == trim(raw) && is_continuation(line, lines.peek().unwrap_or(&"")) {
+            context.error(wrapped(line));
+            continue;
+        }
+        follows_entry = is_entry(line) && !matches!(mode, Mode::Foreign(_)) || is_one_line_entry(line);
         let indent = raw.chars().take_while(|&c| is_blank(c)).count();
         context.check(config.listings.note(raw, line));
         if let Some(next) = config.command(line, indent, context) {
@@ -208,10 +219,10 @@ impl<'a> Config<'a> {
         Mode::Top
     }
 
-    /// The headings of IPv6 lists and of address groups are the same in IOS and NX-OS, so the IPv4 lists tell.
+    /// The headings of IPv6 lists and of address groups are the same in IOS and NX-OS, so the rest tells.
     fn spread_dialect(&mut self) {
         let of_v4 = |dialect| self.acls.iter().any(|list| list.family == Some(Family::V4) && list.dialect == dialect);
-        if of_v4(Dialect::Nxos) && !of_v4(Dialect::Ios) {
+        if (of_v4(Dialect::Nxos) || self.platform.is_nxos) && !of_v4(Dialect::Ios) {
             let of_v6 = self.acls.iter_mut().filter(|list| list.family == Some(Family::V6));
             of_v6.for_each(|list| list.dialect = Dialect::Nxos);
         } else if of_v4(Dialect::Ios) && !of_v4(Dialect::Nxos) {

@@ -102,7 +102,9 @@ impl<'a> Reader<'_, 'a, '_> {
             let start = self.words.peek();
             match (phrase(self), start) {
                 (Err(fault), Some(start)) if is_unknown_name(&fault) => {
-                    self.draft.test(self.context.unknown(fault, self.words.finish(start)));
+                    let rest = self.words.finish(start);
+                    self.draft.test(self.context.unknown(fault, rest));
+                    self.may_act(rest);
                     break;
                 }
                 (result, _) => result?,

@@ -1,13 +1,17 @@
 //! Tells what kind of line is in hand.
 
 use super::acl::{Acl, Written};
+use super::groups;
+use super::names::{self, is_option};
 use super::platform::Dialect;
 use super::session::without_prompt;
 use super::words::{Words, is_short_for};
 use crate::formats::context::Context;
+use crate::formats::draft::icmp_message;
 use crate::rules::address::looks_like_address;
 use crate::rules::text::{is_one_of, same};
 use crate::rules::{Family, Fault, near_miss};
+use crate::tape::Field;
 
 /// The words that start an entry.
 pub(super) const VERBS: [&str; 5] = ["permit", "deny", "dynamic", "evaluate", "trust"];
@@ -16,6 +20,12 @@ pub(super) const VERBS: [&str; 5] = ["permit", "deny", "dynamic", "evaluate", "t
 const SETTINGS: [&[&str]; 7] = [
     &["statistics", "per-entry"], &["counters", "per-entry"], &["ignore", "routable"], &["capture", "session"],
     &["hardware", "statistics"], &["description"], &["ipv4-acl"],
+];
+
+/// Words with which the rest of an entry can start, and no command.
+#[rustfmt::skip]
+const CONTINUATIONS: [&str; 13] = [
+    "eq", "neq", "lt", "gt", "range", "host", "any", "any4", "any6", "inactive", "established", "addrgroup", "portgroup",
 ];
 
 /// Whether only a Cisco configuration would hold `line`.
@@ -41,6 +51,13 @@ pub(super) fn is_entry(line: &str) -> bool {
     let mut words = Words::new(line);
     sequence(&mut words);
     words.eat(&VERBS[..2])
+}
+
+/// Whether `line` is an entry that names its own list.
+pub(super) fn is_one_line_entry(line: &str) -> bool {
+    let mut words = Words::new(line);
+    words.eat_short("access-list", "acc")
+        && words.take(5).take_while(|word| !same(word, "remark")).any(|word| is_one_of(word, &VERBS))
 }
 
 /// The name, family and dialect in the heading of a list, as configured or as shown.
@@ -70,6 +87,32 @@ pub(super) fn is_entry_body(mut words: Words) -> bool {
     has_protocol && words.peek().is_some_and(|word| is_address(word) || looks_like_address(word))
 }
 
+/// Whether `line`, which follows an entry, is more likely the rest of it than a command. `next` is the line after.
+pub(super) fn is_continuation(line: &str, next: &str) -> bool {
+    let words: Vec<_> = Words::new(line).collect();
+    let is_value = |word| {
+        names::number(Field::Dport, word).is_ok() || icmp_message(Family::V4, names::icmp(Family::V4), word).is_ok()
+    };
+    match words[..] {
+        // These are commands too.
+        [first, ..] if is_one_of(first, &["vlan", "timeout", "capture", "udf", "sequence"]) => false,
+        [first, _] if same(first, "time-range") => !Words::new(without_prompt(next)).eat(&["periodic", "absolute"]),
+        [first, _] if is_one_of(first, &["object", "object-group"]) => true,
+        [first, _, third, ..] if is_one_of(first, &["object", "object-group"]) => {
+            let goes_on = is_one_of(third, &CONTINUATIONS) || is_option(third) || third.starts_with("object");
+            groups::heading(&mut Words::new(line)).is_none() && (goes_on || looks_like_address(third))
+        }
+        [first, ..] if same(first, "fragments") => words.len() == 1,
+        [only] if is_value(only) => true,
+        [first, ..] => is_one_of(first, &CONTINUATIONS) || is_option(first) || looks_like_address(first),
+        [] => false,
+    }
+}
+
+pub(super) fn wrapped(line: &str) -> Fault<'_> {
+    Fault::new(line, "this seems to be the rest of the line above").help("join the two lines")
+}
+
 /// Takes `line` into `list`, unless it ends the list.
 pub(super) fn list_line<'a>(list: &mut Acl<'a>, line: &'a str, is_indented: bool, context: &mut Context) -> bool {
     let mut words = Words::new(line);
@@ -80,8 +123,6 @@ pub(super) fn list_line<'a>(list: &mut Acl<'a>, line: &'a str, is_indented: bool
     let has_verb = VERBS[..2].iter().any(|verb| line.to_ascii_lowercase().contains(verb));
     let is_garbled = has_verb && (is_indented || !line.starts_with(char::is_alphabetic));
     let is_short_verb = is_short_for(word, "permit", "p") || is_short_for(word, "deny", "d");
-    let continues =
-        ["eq", "neq", "lt", "gt", "range", "host", "any", "established", "log", "time-range", "object-group"];
     let is_setting =
         SETTINGS.iter().any(|setting| words.clone().eat_all(setting)) && (!has_verb || same(word, "description"));
     if is_setting || !is_numbered && line.contains("(time left") && list.add_timed_line() {
@@ -89,8 +130,8 @@ pub(super) fn list_line<'a>(list: &mut Acl<'a>, line: &'a str, is_indented: bool
     }
     if is_one_of(word, &VERBS) || is_one_of(word, &["remark", "fragments"]) || is_removal && is_numbered {
         list.edit(Written::new(line, words), is_removal, context);
-    } else if is_one_of(word, &continues) || looks_like_address(word) {
-        context.error(Fault::new(line, "this seems to be the rest of the line above").help("join the two lines"));
+    } else if is_one_of(word, &CONTINUATIONS) || looks_like_address(word) {
+        context.error(wrapped(line));
     } else if is_numbered || is_short_verb || near_miss(word, ["permit", "deny"]).is_some() || is_entry_body(ahead) {
         context.error(Fault::new(word, format!("expected `permit` or `deny`, found `{word}`")).suggest(VERBS));
     } else if is_garbled {

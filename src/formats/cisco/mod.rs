@@ -93,6 +93,10 @@ fn read(context: &mut Context) {
         } else if mentions.is_empty() && !open_ends.contains_key(acl.name) {
             assume(format!("`{name}` is used as a first-match filter: no line of the file says how it is used."));
         }
+        if open_ends.contains_key(acl.name) {
+            let sentence = format!("`{name}` is applied alike in both: bindings are not compared.");
+            list.assumptions.push(Assumption { sentence, bears_on: Results::Comparisons });
+        }
         let families = list.families;
         added.entry(acl.name).or_default().push((context.add_list(List { log, ..list }), families, open_end.is_some()));
     }

@@ -5,7 +5,7 @@ use super::names::{self, EFFECTS, LOG_SETTINGS, OPAQUE, flag, is_option};
 use super::platform::Dialect;
 use crate::rules::numbers::{self, ACK, RST};
 use crate::rules::text::{self, is_one_of, look_up, same};
-use crate::rules::{Condition, Fault, Ranges};
+use crate::rules::{Condition, Fault, Forbidden, Ranges};
 use crate::tape::{Field, Fragment};
 
 impl<'a> Reader<'_, 'a, '_> {
@@ -45,13 +45,24 @@ impl<'a> Reader<'_, 'a, '_> {
                     continue;
                 }
                 _ => {
-                    self.words.by_ref().take(look_up(&OPAQUE, word).unwrap_or(usize::MAX)).for_each(drop);
+                    let count = look_up(&OPAQUE, word);
+                    self.words.by_ref().take(count.unwrap_or(usize::MAX)).for_each(drop);
+                    if count.is_none() {
+                        self.may_act(self.words.since(word));
+                    }
                     self.context.opaque(word, self.words.since(word))
                 }
             };
             self.draft.test(test);
         }
         Ok(())
+    }
+
+    /// Notes words that are not understood. They may log or redirect, and not only test.
+    pub(super) fn may_act(&mut self, words: &'a str) {
+        let why = format!("csmc does not know all that `{words}` does");
+        self.draft.restraints.push(self.context.restraint(Forbidden::Moves, Fault::new(words, why)));
+        self.draft.effect(text::words(words));
     }
 
     fn effect(&mut self, word: &'a str, count: usize) {

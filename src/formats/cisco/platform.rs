@@ -26,6 +26,9 @@ pub(super) struct Platform {
     pub asa_version: Option<u32>,
     /// A line that only a router or a switch would have.
     pub is_router: bool,
+    pub is_nxos: bool,
+    /// It has an `ipv6 access-list`, as no ASA has since version 9.
+    pub has_ipv6_lists: bool,
 }
 
 impl Platform {
@@ -39,6 +42,8 @@ impl Platform {
                 || starts(&["access-class"])
                 || starts(&["ip", "access-group"])
                 || starts(&["ip", "access-list"]);
+            platform.is_nxos |= starts(&["feature"]) && words.clone().count() == 2 || starts(&["boot", "nxos"]);
+            platform.has_ipv6_lists |= starts(&["ipv6", "access-list"]);
             has_asa_command |= starts(&["nameif"])
                 || starts(&["fixup", "protocol"])
                 || starts(&["access-group"]) && words.clone().nth(3).is_some_and(|word| text::same(word, "interface"));

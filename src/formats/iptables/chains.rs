@@ -94,6 +94,12 @@ impl<'a> Builder<'_, 'a> {
                 Results::All,
             );
         }
+        if chain.is_built_in {
+            assume(
+                "The rest of the firewall does not matter: other chains and tables are not compared.",
+                Results::Comparisons,
+            );
+        }
         if !table.is_whole() && !chain.is_built_in && self.doubts[position].is_none() {
             assume("No line outside the files jumps to their chains.", Results::Edits);
         }
@@ -135,12 +141,19 @@ impl<'a> Builder<'_, 'a> {
             let why = "it is inserted into a chain that the file has not flushed, so the host's own lines follow it";
             draft.restraints.push(restraint(Forbidden::Edits, why));
         }
+        // Each family tracks for itself, so a line for one of them does not stand in for another.
+        let is_for_both = written.only_family().is_none();
+        if written.needs_tracking() && !is_for_both {
+            draft
+                .restraints
+                .push(restraint(Forbidden::Removal, "it may be the last of its family to need connection tracking"));
+        }
         let mut entry = Entry { flow, ..draft.entry(line, action.into(), context) };
         // What an observer sees is its own affair, so it is like no other line.
         if entry.observes() {
             entry.effects = Some(words(line).collect::<Vec<_>>().join(" ").into());
         }
-        Some((entry, written.needs_tracking()))
+        Some((entry, written.needs_tracking() && is_for_both))
     }
 }
 

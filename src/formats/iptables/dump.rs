@@ -53,11 +53,14 @@ struct Dump<'a> {
     open: Option<&'a str>,
     /// Another table has had its `COMMIT`, and nothing has said since what table the lines are for.
     is_between_tables: bool,
+    /// Whether the commands are those of `iptables-legacy` or of `iptables-nft`, once one has said.
+    is_legacy: Option<bool>,
 }
 
 /// The filter tables in `text`: one for each `*filter` block, or for each family of plain commands.
 pub(super) fn read<'a>(text: &'a str, context: &mut Context) -> Vec<Table<'a>> {
-    let mut dump = Dump { tables: vec![], program: None, is_filter: true, open: None, is_between_tables: false };
+    let mut dump =
+        Dump { tables: vec![], program: None, is_filter: true, open: None, is_between_tables: false, is_legacy: None };
     for line in text::lines(text).map(without_pager).filter(|line| !line.is_empty()) {
         context.check(dump.line(line));
     }
@@ -111,6 +114,11 @@ impl<'a> Dump<'a> {
             return Err(Fault::new(line, "this is not a line of `iptables-save` or `iptables -S`"));
         };
         if let Some(family) = program(words[0]) {
+            let is_legacy = words[0].contains("-legacy");
+            if (is_legacy || words[0].contains("-nft")) && self.is_legacy.replace(is_legacy) == Some(!is_legacy) {
+                let fault = Fault::new(words[0], "the legacy and the nft commands fill separate tables");
+                return Err(fault.help("keep each in a file of its own"));
+            }
             (self.program, words) = (Some(family), &words[1..]);
             (self.is_filter, self.is_between_tables) = (true, false);
         }

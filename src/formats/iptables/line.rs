@@ -9,7 +9,7 @@ use super::table::{JUMPS, Table, Written};
 use crate::formats::context::Context;
 use crate::formats::draft::{Draft, is_unknown_name};
 use crate::rules::text::{self, is_one_of, look_up, same};
-use crate::rules::{Condition, Family, Fault, Forbidden, Notation, Operand, Trust};
+use crate::rules::{Condition, Family, Fault, Forbidden, Notation, Opaque, Operand, Trust};
 use crate::tape::Field;
 
 /// The options that mean something else in one module.
@@ -208,7 +208,8 @@ impl<'a> Reader<'_, 'a> {
             }
             _ => {}
         }
-        draft.test(context.opaque_as(module.name, place, module.words()));
+        let opaque = context.unknown_at(name, place, &mut module.words());
+        draft.test(context.arena.opaque(Opaque { visit: modules::may_change(name).then_some(0), ..opaque }));
     }
 
     fn target(&self, argument: &Argument<'a>) -> Result<Target, Fault<'a>> {

@@ -34,6 +34,11 @@ pub(super) fn may_remember(module: &str) -> bool {
     is_one_of(module, &REMEMBERING) || !is_known(module)
 }
 
+/// Whether a line between two visits to the module can change its answer for one packet.
+pub(super) fn may_change(module: &str) -> bool {
+    may_remember(module) || is_one_of(module, &["mark", "connmark", "connlabel", "set", "tcpmss"])
+}
+
 pub(super) fn tracks(name: &str) -> bool {
     is_one_of(name, &TRACKING)
 }

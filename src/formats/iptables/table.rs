@@ -20,7 +20,14 @@ pub(super) struct Written<'a> {
     pub precedes_unseen: bool,
 }
 
-impl Written<'_> {
+impl<'a> Written<'a> {
+    /// A value of `-s` or `-d` that lists several addresses.
+    fn address_list(&self) -> Option<&'a str> {
+        let sides =
+            self.arguments.iter().filter(|own| own.is(&["-s", "-d", "--source", "--destination", "--src", "--dst"]));
+        sides.flat_map(|argument| &argument.values).copied().find(|value| value.contains(','))
+    }
+
     /// The family that `-4` or `-6` confines the line to, in a file that serves both.
     pub fn only_family(&self) -> Option<Family> {
         self.arguments.iter().find_map(Argument::family)
@@ -118,6 +125,11 @@ impl<'a> Table<'a> {
         let targets = VERDICTS.iter().map(|&(name, _)| name).chain(CONTINUING).chain(["RETURN"]).chain(BUILT_IN);
         let is_slip = |name: &str| {
             let declared = self.chains.iter().map(|chain| chain.name);
+            // Shorewall has chains called `Drop` and `Reject`.
+            let is_capitalised = name.starts_with(char::is_uppercase) && name.ends_with(char::is_lowercase);
+            if is_capitalised && !self.is_whole() && look_up(&VERDICTS, name).is_some() {
+                return false;
+            }
             name.is_empty()
                 || name.starts_with('$')
                 || near_miss(name, targets.clone()).is_some()
@@ -222,6 +234,11 @@ impl<'a> Table<'a> {
                 let number = number.filter(|number| (1..=lines.len() + 1).contains(number));
                 let number =
                     number.ok_or_else(|| Fault::new(command.argument.text, "the chain has no such position"))?;
+                if let Some(list) = lines.iter().take(number - 1).find_map(Written::address_list) {
+                    let fault =
+                        Fault::new(list, "this makes a rule for each address, which shifts a later `-I` position");
+                    return Err(fault.help("write a line for each address"));
+                }
                 lines.insert(number - 1, Written { line, arguments, precedes_unseen: !*is_whole });
             }
             ('N', &[name]) if is_alone => self.declare(name),
