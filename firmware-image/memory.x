@@ -5,8 +5,8 @@ MEMORY
   /* Nothing is linked here, so a table can be replaced without rebuilding the program. */
   TABLE : ORIGIN = 0x00010000, LENGTH = 4M - 64K
   /* The stack is below the data, so that an overflow leaves RAM and overwrites nothing. */
-  STACK : ORIGIN = 0x20000000, LENGTH = 12K
-  RAM   : ORIGIN = 0x20000000 + 12K, LENGTH = 4M - 12K
+  STACK : ORIGIN = 0x20000000, LENGTH = 13K
+  RAM   : ORIGIN = 0x20000000 + 13K, LENGTH = 4M - 13K
 }
 
 _stack_end = ORIGIN(STACK);

@@ -16,7 +16,7 @@ use crate::board::{Board, Port};
 /// The most text values, such as repeats of a header, in one record.
 const VALUES: usize = 128;
 /// The stack that a run takes apart from nested conditions, and what each level of those adds.
-const STACK_BASE: usize = 7 * 1024;
+const STACK_BASE: usize = 8 * 1024;
 const STACK_PER_LEVEL: usize = 128;
 /// Stands for no rule, and closes a record's output symbols and a frame's records.
 const NONE: u32 = u32::MAX;

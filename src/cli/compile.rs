@@ -100,10 +100,11 @@ impl Compile {
         }
         let list = rules.name.as_ref().map(|name| format!(" in {}", escape::terminal(name))).unwrap_or_default();
         writeln!(out, "\nrules          {}{list}", stats.rules)?;
+        write!(out, "sub-rules      {} as written, {} once normalised, ", stats.sub_rules_written, stats.sub_rules)?;
         if self.no_dedup {
-            writeln!(out, "sub-rules      {}, not deduplicated", stats.sub_rules)?;
+            writeln!(out, "not deduplicated")?;
         } else {
-            writeln!(out, "sub-rules      {} -> {}", stats.sub_rules, stats.distinct_sub_rules)?;
+            writeln!(out, "{} after proofs", stats.distinct_sub_rules)?;
             let Stats { nonterminals_before: before, nonterminals_after: after, equivalence_proofs: proofs, .. } =
                 stats;
             writeln!(out, "non-terminals  {before} -> {after}, with {proofs} merged by proof")?;

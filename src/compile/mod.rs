@@ -1,6 +1,7 @@
 //! From rules to a table, a pass at a time.
 
 mod anchor;
+mod classes;
 mod emit;
 mod index;
 mod labels;
@@ -16,6 +17,9 @@ use std::time::Instant;
 
 use serde::Serialize;
 
+use self::anchor::Plan;
+use self::classes::ClassIndex;
+use self::program::Program;
 pub(crate) use self::sharing::shared_sub_rules;
 use crate::rules::{Diagnostic, Place, RuleSet};
 use crate::table::container::Writer;
@@ -26,19 +30,45 @@ use crate::table::container::Writer;
 /// If the rules pass one of the table's limits.
 pub fn compile(rules: &RuleSet, options: &Options) -> Result<Compiled, Error> {
     let mut stats = Stats { rules: rules.entries.len(), ..Stats::default() };
-    let mut table = Writer::default();
-
     let program = timed("lower", || lower::lower(rules, options))?;
     let mut program = timed("reduce", || reduce::reduce(program, options, &mut stats)).program;
     let plan = timed("anchor", || anchor::plan(&mut program));
-    let index = timed("index", || index::build(&program, &plan.candidates, options.goal))?;
-    index.write(&mut table);
-    timed("emit", || emit::emit(&program, &plan, &index.tried, options, &mut table))?;
+    let classes = timed("classes", || classes::build(&program, &plan.candidates, options));
+    // Classes are made for speed, and only building both tells which table is the smaller.
+    let may_do_without =
+        classes.is_some() && options.goal == Goal::Size && matches!(options.placement, Placement::Cheapest);
+    let without = may_do_without.then(|| assemble(&mut program, &plan, None, options)).transpose()?;
+    let table = assemble(&mut program, &plan, classes, options)?;
+    let mut table = without.filter(|without| without.bytes() <= table.bytes()).unwrap_or(table);
     timed("label", || labels::labels(rules, program.outputs).write(&mut table));
 
     let bytes = table.finish().ok_or_else(|| Error::new("the table would pass the limit of 4 GiB"))?;
     stats.table_bytes = bytes.len();
     Ok(Compiled { bytes, stats })
+}
+
+/// All that a run needs: the class index, trees for the candidates that it leaves, and the states of the rules to try.
+fn assemble(
+    program: &mut Program,
+    plan: &Plan,
+    classes: Option<ClassIndex>,
+    options: &Options,
+) -> Result<Writer, Error> {
+    let candidates = classes.as_ref().map_or(&plan.candidates, |classes| &classes.others);
+    let index = timed("index", || index::build(program, candidates, options.goal))?;
+    let mut table = Writer::default();
+    index.write(&mut table);
+    let mut tried = index.tried;
+    if let Some(ClassIndex { sections, rules, .. }) = classes {
+        table.append(sections);
+        // A scanner may name the rule of a gate without the class index, so that one keeps its whole guard.
+        for (rule, left) in rules.into_iter().filter(|(rule, _)| !plan.gates.contains_key(rule)) {
+            tried.extend((!left.is_empty()).then_some(rule));
+            program.rules[rule as usize].guard = program.guards.all(left);
+        }
+    }
+    timed("emit", || emit::emit(program, plan, &tried, options, &mut table))?;
+    Ok(table)
 }
 
 fn timed<T>(pass: &str, run: impl FnOnce() -> T) -> T {
@@ -59,6 +89,7 @@ pub struct Options {
     /// The stack for grammars that nest, from [`Options::LEAST_STACK`] to [`Options::MOST_STACK`] entries.
     pub stack: u32,
     pub(crate) budgets: regex::Budgets,
+    pub(crate) placement: Placement,
 }
 
 impl Options {
@@ -70,8 +101,23 @@ impl Options {
 
 impl Default for Options {
     fn default() -> Self {
-        Self { dedup: true, goal: Goal::Speed, stack: Self::LEAST_STACK, budgets: regex::Budgets::default() }
+        Self {
+            dedup: true,
+            goal: Goal::Speed,
+            stack: Self::LEAST_STACK,
+            budgets: regex::Budgets::default(),
+            placement: Placement::Cheapest,
+        }
     }
+}
+
+/// Which rules go in the class index, and not in the trees.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Placement {
+    Cheapest,
+    /// Those whose numbers pass, so that small policies can test either index and both.
+    #[cfg(test)]
+    ClassesFor(fn(u32) -> bool),
 }
 
 /// What a table is made for.
@@ -100,7 +146,9 @@ pub struct Compiled {
 pub struct Stats {
     /// Rules, as written.
     pub rules: usize,
-    /// Sub-rules, with identical ones counted once.
+    /// Sub-rules as written: one for each test, and for each pattern in it. A shared condition counts once.
+    pub sub_rules_written: usize,
+    /// Sub-rules once the tests of one field are folded, with identical ones counted once.
     pub sub_rules: usize,
     /// Sub-rules, with equivalent ones counted once.
     pub distinct_sub_rules: usize,

@@ -19,6 +19,8 @@ pub(super) struct Program {
     pub text_rules: Vec<TextRule>,
     /// Holds for an HTTP request head; always true if no rule reads one.
     pub is_request: GuardId,
+    /// The tests that were written, each pattern of a list counting as one.
+    pub tests_written: usize,
     pub header_fields: FieldSet,
     /// The field of each slot.
     pub text_fields: Vec<TextName>,
@@ -34,11 +36,20 @@ pub(super) struct Rule {
 
 /// A regular set of text values, with what the text index needs to know of it.
 pub(super) struct TextRule {
-    /// The whole set; `None` if that is too large to compare.
+    /// The whole set, unless its automaton is too large.
     pub language: Option<NonTerminal>,
+    /// Whether, having no `language`, it is known to differ from every other text rule.
+    pub is_distinct: bool,
     /// A value is in the set if one of these stands in it, or one of the searches succeeds.
     pub literals: Vec<Literal>,
     pub searches: Vec<Search>,
+}
+
+impl TextRule {
+    /// Whether it may be equivalent to another, and yet is not merged with it.
+    pub fn is_uncompared(&self) -> bool {
+        self.language.is_none() && !self.is_distinct
+    }
 }
 
 #[derive(Clone)]

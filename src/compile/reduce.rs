@@ -6,7 +6,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::program::{Guard, GuardId, Guards, Program, Rule, TextRule};
 use super::{Options, Stats};
-use crate::grammar::{self, Budget, NonTerminal, Reduction};
+use crate::grammar::{self, Budget, Grammar, NonTerminal, Reduction};
 
 pub(super) struct Reduced {
     pub program: Program,
@@ -20,15 +20,12 @@ pub(super) fn reduce(mut program: Program, options: &Options, stats: &mut Stats)
         roots.extend(rule.language);
         roots.extend(rule.searches.iter().filter_map(|search| search.automaton));
     }
-    let reduction = if options.dedup {
-        grammar::reduce(&program.grammar, &roots, &Budget::default())
-    } else {
-        grammar::trim(&program.grammar, &roots)
-    };
+    let reduction = reduce_grammar(&program.grammar, &roots, options);
 
+    stats.sub_rules_written = program.tests_written;
     stats.sub_rules = sub_rules(&program).len();
     stats.patterns = program.text_rules.len();
-    stats.patterns_not_compared = program.text_rules.iter().filter(|rule| rule.language.is_none()).count();
+    stats.patterns_not_compared = program.text_rules.iter().filter(|rule| rule.is_uncompared()).count();
     let languages: FxHashSet<_> = program.text_rules.iter().filter_map(|rule| rule.language).collect();
     let classes: FxHashSet<_> = languages.iter().filter_map(|&language| reduction.image(language)).collect();
     stats.patterns_merged = languages.iter().filter_map(|&language| reduction.image(language)).count() - classes.len();
@@ -47,6 +44,10 @@ pub(super) fn reduce(mut program: Program, options: &Options, stats: &mut Stats)
     Reduced { program, images }
 }
 
+pub(super) fn reduce_grammar(grammar: &Grammar, roots: &[NonTerminal], options: &Options) -> Reduction {
+    if options.dedup { grammar::reduce(grammar, roots, &Budget::default()) } else { grammar::trim(grammar, roots) }
+}
+
 fn nonterminal(guard: &Guard) -> Option<NonTerminal> {
     match *guard {
         Guard::Header(_, sub_rule) | Guard::Parses(_, sub_rule) => Some(sub_rule),
@@ -58,7 +59,7 @@ fn nonterminal(guard: &Guard) -> Option<NonTerminal> {
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(super) enum SubRule {
     Language(NonTerminal),
-    /// A text rule that is too large to compare.
+    /// A text rule that has no language.
     Uncompared(u32),
 }
 
@@ -73,8 +74,9 @@ impl SubRule {
 }
 
 fn sub_rules(program: &Program) -> FxHashSet<SubRule> {
-    let written = program.guards.iter().filter(|&(id, _)| id != program.is_request);
-    written.flat_map(|(_, guard)| SubRule::of(guard, program)).collect()
+    let uses = program.guards.uses(program.rules.iter().map(|rule| rule.guard));
+    let used = program.guards.iter().filter(|&(id, _)| uses[id.index()] > 0);
+    used.flat_map(|(_, guard)| SubRule::of(guard, program)).collect()
 }
 
 /// Keeps the first text rule of each class, and says which stands for each; none for a rule that no value passes.

@@ -27,6 +27,10 @@ impl Factors {
         self.0.get(&head).map(Vec::as_slice)
     }
 
+    pub(super) fn insert(&mut self, head: NonTerminal, word: Vec<Symbol>) {
+        self.0.insert(head, word);
+    }
+
     pub fn len(&self) -> usize {
         self.0.len()
     }

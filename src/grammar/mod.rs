@@ -14,6 +14,7 @@ mod norm;
 mod normed;
 mod prover;
 mod reduce;
+mod runs;
 mod search;
 mod sieve;
 mod simple;
@@ -27,6 +28,7 @@ pub(crate) use compare::{Comparer, Comparison};
 pub(crate) use factor::{Factors, factor};
 pub(crate) use norm::NORM_BITS;
 pub(crate) use reduce::{Reduction, reduce, trim};
+pub(crate) use runs::factor_runs;
 pub(crate) use simple::{END, Grammar, Input, NonTerminal, Output, Production, Symbol};
 pub(crate) use written::{Ending, Fault, NormalForm, SimpleForm, Written, print, print_factored, quote, read, unquote};
 

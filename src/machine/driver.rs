@@ -3,6 +3,9 @@
 //! Candidates may come in any order: one that can no longer win is skipped, and a doubt counts only
 //! if its rule is not after the winner. So the verdict is that of running all rules in order.
 
+use zerocopy::{FromBytes, IntoBytes};
+
+use super::classes::Rows;
 use super::early::Early;
 use super::index;
 use super::plain::{self, Halt};
@@ -12,7 +15,7 @@ use super::verdict::Verdict;
 use crate::table::Table;
 use crate::table::guards::{Guard, Guards};
 use crate::table::index::Step;
-use crate::tape::{Slot, Tape};
+use crate::tape::{Slot, Tape, Tapes};
 
 const NO_RULE: u32 = Step::NONE.rule();
 
@@ -45,18 +48,37 @@ impl<'a> Driver<'a> {
         Self { table: *table, scans, stack, memos, record: 0, winner: NO_RULE, doubted: [NO_RULE; 2], consulted: 0 }
     }
 
+    /// Turns each `try` into a verdict, for the records from `first` on.
+    pub fn try_group(&mut self, tapes: &Tapes, first: usize, steps: &mut [u32], scratch: &mut [u32]) {
+        let early = <[Early]>::mut_from_prefix_with_elems(scratch.as_mut_bytes(), steps.len());
+        let (early, _) = early.expect("the machine has checked the size of its scratch");
+        // A first step is always taken, so no text is searched that would not be anyway.
+        for (early, step) in early.iter_mut().zip(steps.iter().map(|&step| Step(step))) {
+            early.reset(if step.is_try() { self.table.guards.scans(step.rule()) } else { 0 });
+        }
+        self.scans.search_early(tapes, first, early);
+        for (at, step) in steps.iter_mut().enumerate().filter(|(_, step)| Step(**step).is_try()) {
+            *step = self.decide(&tapes.tape(first + at), Step(*step), Some(&early[at])).0;
+        }
+    }
+
     /// Tries the first candidate, and then whichever others could still win.
     #[inline]
     pub fn decide(&mut self, tape: &Tape, first: Step, early: Option<&Early>) -> Verdict {
         self.begin();
         self.take(tape, first, early);
         if self.could_win(self.table.guards.next_indexed(first.rule())) {
-            let index = self.table.index;
-            index::walk(&index, &tape.key, |step| {
+            let Table { index, classes, .. } = self.table;
+            let mut take = |step: Step| {
                 if step != first {
                     self.take(tape, step, None);
                 }
-            });
+                self.could_win(step.rule())
+            };
+            index::walk(&index, &tape.key, |step| _ = take(step));
+            if !classes.is_empty() {
+                Rows::of(&classes, tape).walk(&classes, &mut take);
+            }
         }
         self.verdict()
     }
@@ -82,7 +104,7 @@ impl<'a> Driver<'a> {
         Verdict::new(self.winner, opaque | cut << 1)
     }
 
-    /// Takes a step of the header index.
+    /// Takes a step of the header index or of the class index.
     #[inline]
     fn take(&mut self, tape: &Tape, step: Step, early: Option<&Early>) {
         if !self.could_win(step.rule()) {

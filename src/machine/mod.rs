@@ -1,6 +1,7 @@
 //! The interpreter. It needs no allocator: the caller lends it a table and scratch memory.
 #![allow(unsafe_code)]
 
+pub(crate) mod classes;
 mod driver;
 mod early;
 pub(crate) mod index;
@@ -10,10 +11,10 @@ pub(crate) mod plain;
 mod scan;
 mod sieve;
 mod truth;
+mod vector;
 mod verdict;
 
-use zerocopy::{FromBytes, IntoBytes};
-
+use self::classes::Rows;
 use self::driver::Driver;
 use self::early::{Early, GROUP};
 pub use self::path::Path;
@@ -42,7 +43,7 @@ const _: () = assert!(BATCH_WORDS >= index::BATCH_WORDS);
 impl Table<'_> {
     /// The scratch, in 32-bit words, with which a [`Machine`] runs this table at full speed.
     pub fn scratch_words(&self) -> usize {
-        self.least_scratch_words() + BATCH_WORDS
+        self.least_scratch_words() + BATCH_WORDS + classes::Scratch::words(&self.classes)
     }
 
     /// The least scratch that a [`Machine`] accepts. With it, a batch is classified one record at a time.
@@ -56,7 +57,9 @@ impl Table<'_> {
 pub struct Machine<'a> {
     table: Table<'a>,
     driver: Driver<'a>,
+    /// Both are empty unless there is room for both.
     batch_scratch: &'a mut [u32],
+    class_scratch: &'a mut [u32],
 }
 
 impl<'a> Machine<'a> {
@@ -68,8 +71,10 @@ impl<'a> Machine<'a> {
         if scratch.len() < table.least_scratch_words() {
             return Err(SetupError::Scratch { needed: table.least_scratch_words(), given: scratch.len() });
         }
-        let (driver_scratch, batch_scratch) = scratch.split_at_mut(Driver::words(table));
-        Ok(Self { table: *table, driver: Driver::new(table, driver_scratch), batch_scratch })
+        let (driver_scratch, rest) = scratch.split_at_mut(Driver::words(table));
+        let both = rest.get_mut(..table.scratch_words() - table.least_scratch_words());
+        let (batch_scratch, class_scratch) = both.map(|both| both.split_at_mut(BATCH_WORDS)).unwrap_or_default();
+        Ok(Self { table: *table, driver: Driver::new(table, driver_scratch), batch_scratch, class_scratch })
     }
 
     /// The instruction set in use.
@@ -91,9 +96,13 @@ impl<'a> Machine<'a> {
 
     /// The verdict on one record.
     pub fn classify(&mut self, tape: &Tape) -> Verdict {
-        let mut first = Step::NONE;
+        let (mut first, mut doubt) = (Step::NONE, Step::NONE);
+        if !self.table.classes.is_empty() {
+            let rows = Rows::of(&self.table.classes, tape);
+            (first, doubt) = (rows.first(&self.table.classes), rows.doubt(&self.table.classes));
+        }
         index::walk(&self.table.index, &tape.key, |step| first = first.min(step));
-        if first.is_try() { self.driver.decide(tape, first, None) } else { Verdict(first.0) }
+        if first.is_try() { self.driver.decide(tape, first, None) } else { Verdict(first.0) }.with_doubt(doubt)
     }
 
     /// Stores the verdict on each record at the start of `verdicts`.
@@ -102,31 +111,22 @@ impl<'a> Machine<'a> {
     /// If there are more records than `verdicts`.
     pub fn classify_batch(&mut self, tapes: Tapes, verdicts: &mut [Verdict]) {
         let verdicts = &mut verdicts[..tapes.keys.len()];
-        if self.batch_scratch.len() < BATCH_WORDS {
+        if self.batch_scratch.is_empty() {
             return verdicts.iter_mut().enumerate().for_each(|(at, verdict)| *verdict = self.classify(&tapes.tape(at)));
         }
         // A `match` step is already its own verdict.
-        let steps = Verdict::words(verdicts);
-        index::first(&self.table.index, self.path(), tapes.keys, self.batch_scratch, steps);
+        let (steps, path, mut doubts) = (Verdict::words(verdicts), self.path(), &[][..]);
+        index::first(&self.table.index, path, tapes.keys, self.batch_scratch, steps);
+        if !self.table.classes.is_empty() {
+            doubts =
+                classes::first(&self.table.classes, path, &tapes, classes::Scratch::within(self.class_scratch), steps);
+        }
         for (first, steps) in (0..).step_by(GROUP).zip(steps.chunks_mut(GROUP)) {
             if Step(steps.iter().fold(0, |all, step| all | step)).is_try() {
-                self.try_group(&tapes, first, steps);
+                self.driver.try_group(&tapes, first, steps, self.batch_scratch);
             }
         }
-    }
-
-    /// Turns each `try` into a verdict, for the records from `first` on.
-    fn try_group(&mut self, tapes: &Tapes, first: usize, steps: &mut [u32]) {
-        let early = <[Early]>::mut_from_prefix_with_elems(self.batch_scratch.as_mut_bytes(), steps.len());
-        let (early, _) = early.expect("the machine has checked the size of its scratch");
-        // A first step is always taken, so no text is searched that would not be anyway.
-        for (early, step) in early.iter_mut().zip(steps.iter().map(|&step| Step(step))) {
-            early.reset(if step.is_try() { self.table.guards.scans(step.rule()) } else { 0 });
-        }
-        self.driver.scans.search_early(tapes, first, early);
-        for (at, step) in steps.iter_mut().enumerate().filter(|(_, step)| Step(**step).is_try()) {
-            *step = self.driver.decide(&tapes.tape(first + at), Step(*step), Some(&early[at])).0;
-        }
+        verdicts.iter_mut().zip(doubts).for_each(|(verdict, &doubt)| *verdict = verdict.with_doubt(Step(doubt)));
     }
 
     /// Gives the output symbols of the rule that decided `tape`, in order.

@@ -18,6 +18,13 @@ impl Verdict {
         Self(Step::new(rule, false).0 | doubts << Self::DOUBTS_FROM)
     }
 
+    /// The same verdict, but uncertain if the rule of `doubt` is not after its own.
+    #[inline]
+    pub(super) fn with_doubt(self, doubt: Step) -> Self {
+        let counts = doubt != Step::NONE && doubt.0 <= self.0 & ((1 << Self::DOUBTS_FROM) - 1);
+        Self(self.0 | if counts { Truth::OPAQUE.doubts() << Self::DOUBTS_FROM } else { 0 })
+    }
+
     /// Deriving this would make a verdict's bits part of the API.
     pub(super) fn words(verdicts: &mut [Self]) -> &mut [u32] {
         // SAFETY: `Verdict` is a transparent `u32`, and no method relies on its value for safety.

@@ -200,6 +200,18 @@ impl Writer {
         }
     }
 
+    pub fn append(&mut self, other: Self) {
+        self.sections.extend(other.sections);
+    }
+
+    /// The size of the sections so far, each with its padding.
+    pub fn bytes(&self) -> usize {
+        self.sections
+            .iter()
+            .map(|(_, content)| size_of::<Listing>() + content.len().next_multiple_of(Self::ALIGNMENT))
+            .sum()
+    }
+
     /// The table, or `None` if it is too long for 32-bit offsets.
     pub fn finish(self) -> Option<Vec<u8>> {
         let mut bytes = vec![0; size_of::<Header>() + self.sections.len() * size_of::<Listing>()];

@@ -2,6 +2,7 @@
 //!
 //! Invariant: a [`Table`] has passed [`Table::load`], so every number in it that names something is in range.
 
+pub(crate) mod classes;
 pub(crate) mod container;
 mod error;
 #[cfg(feature = "std")]
@@ -19,6 +20,7 @@ mod storage;
 
 use zerocopy::little_endian::U32;
 
+use self::classes::Classes;
 #[cfg(feature = "std")]
 pub(crate) use self::container::is_table;
 use self::container::{Section, Sections, record};
@@ -76,6 +78,7 @@ pub struct Table<'a> {
     pub(crate) scanners: Scanners<'a>,
     pub(crate) guards: Guards<'a>,
     pub(crate) index: Index<'a>,
+    pub(crate) classes: Classes<'a>,
 }
 
 impl<'a> Table<'a> {
@@ -99,8 +102,9 @@ impl<'a> Table<'a> {
         let scanners = Scanners::load(&mut sections, &fields, &patterns, needs.rules.get())?;
         let guards = Guards::load(&mut sections, &states, &scanners)?;
         let index = Index::load(&mut sections, needs.rules.get())?;
+        let classes = Classes::load(&mut sections, &fields, needs.rules.get())?;
         sections.refuse_unknown()?;
-        Ok(Self { sections, needs, fields, states, patterns, scanners, guards, index })
+        Ok(Self { sections, needs, fields, states, patterns, scanners, guards, index, classes })
     }
 
     /// The number of rules. A verdict names one by its position.

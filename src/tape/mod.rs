@@ -9,10 +9,10 @@ mod text;
 pub use batch::Batch;
 pub use batch::{BATCH, Keys, Tapes};
 pub use field::{CtState, Field, FieldSet, Fragment, TextField};
-pub use key::Key;
 #[cfg(feature = "std")]
-pub(crate) use key::{Bits, Family, IP6, place};
-pub(crate) use key::{IP4, PLANES, Plane, TERNARY};
+pub(crate) use key::Family;
+pub use key::Key;
+pub(crate) use key::{Bits, IP4, IP6, PLANES, Plane, TERNARY, place};
 pub(crate) use text::Value;
 pub use text::{Slot, Text, TextBuffer, TextSink};
 

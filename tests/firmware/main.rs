@@ -68,6 +68,20 @@ fn a_classbench_set_runs_from_48_kb() {
 }
 
 #[test]
+#[ignore = "needs QEMU, a Cortex-M toolchain and Python"]
+fn a_policy_of_groups_runs_from_its_class_index() {
+    let scratch = Scratch::new();
+    let (script, stem) = (repository("benches/workloads/enterprise.py"), scratch.path("policy"));
+    tool(Command::new("python3").args([script, stem]).args(["200", "--v6", "0.3", "--negate", "0.2"]));
+    let table = compile(&scratch, &scratch.path("policy.rules"), &[]);
+    assert_eq!(scratch.csmc(&[&"inspect", &table, &"--json"]).json()["states"]["class_functions"], 4);
+    let (rows, _) = agree(&table, &scratch.path("policy.edge.pcap"), &["--ram", "32000"]);
+    let expected = String::from_utf8(scratch.read("policy.expect")).unwrap();
+    assert!(rows.lines().skip(1).zip(expected.lines()).all(|(row, action)| row.split(',').nth(3) == Some(action)));
+    agree(&repository("tests/release/classes/speed.bin"), &repository("tests/release/classes/capture.pcap"), &[]);
+}
+
+#[test]
 #[ignore = "needs QEMU, a Cortex-M toolchain and the corpus"]
 fn regex_lists_and_grammars_run() {
     let scratch = Scratch::new();

@@ -3,14 +3,33 @@
 //!     csmc compile policy.rules -o speed.bin
 //!     csmc compile policy.rules -o size.bin --optimize size
 //!
-//! `verdicts.csv` was worked out from the rules, not by csmc.
+//! Those in `classes/` were written in the same way by the first csmc that had a class index. Each `verdicts.csv` was
+//! worked out from the rules, not by csmc.
 
 use std::fs;
 
 use csmc::machine::Path;
 use sha2::{Digest, Sha256};
 
-use crate::support::{Scratch, repository};
+use crate::support::{Run, Scratch, repository};
+
+/// In each folder, one verdict is uncertain.
+fn check(folder: &str, tables: &[&str]) {
+    let (scratch, folder) = (Scratch::new(), repository(folder));
+    let (capture, expected) = (folder.join("capture.pcap"), fs::read_to_string(folder.join("verdicts.csv")).unwrap());
+    for table in tables.iter().map(|name| folder.join(name)) {
+        let run = |options: &[&str]| {
+            Run::of(
+                scratch.command().arg("run").args([&table, &capture]).args(["--iif", "wireguard-office"]).args(options),
+            )
+        };
+        for path in Path::available().map(|path| path.to_string()) {
+            let verdicts = run(&["--verdicts", "-", "--path", &path]).ok();
+            assert_eq!(verdicts, expected, "{} on {path}", table.display());
+        }
+        assert_eq!(run(&["--json"]).json()["uncertain"], 1);
+    }
+}
 
 /// As `sha256sum` prints them.
 const HASHES: [(&str, &str); 6] = [
@@ -33,15 +52,15 @@ fn the_files_of_version_1_are_as_they_were_released() {
 
 #[test]
 fn tables_and_rules_of_version_1_give_their_verdicts_on_every_path() {
-    let (scratch, folder) = (Scratch::new(), repository("tests/release/v1"));
-    let (capture, expected) = (folder.join("capture.pcap"), fs::read_to_string(folder.join("verdicts.csv")).unwrap());
-    for table in ["speed.bin", "size.bin", "policy.rules"].map(|name| folder.join(name)) {
-        for path in Path::available().map(|path| path.to_string()) {
-            let verdicts = scratch.csmc(&[&"run", &table, &capture, &"--verdicts", &"-", &"--path", &path]).ok();
-            assert_eq!(verdicts, expected, "{} on {path}", table.display());
-        }
-        assert_eq!(scratch.csmc(&[&"run", &table, &capture, &"--json"]).json()["uncertain"], 1);
-    }
+    check("tests/release/v1", &["speed.bin", "size.bin", "policy.rules"]);
+}
+
+#[test]
+fn a_stored_class_index_gives_its_verdicts_on_every_path() {
+    check("tests/release/classes", &["speed.bin", "policy.rules"]);
+    let summary = Scratch::new().csmc(&[&"inspect", &repository("tests/release/classes/speed.bin"), &"--json"]).json();
+    let tags = summary["sections"].as_array().unwrap().iter().map(|section| section["tag"].as_str().unwrap());
+    assert!(tags.take(7).eq(["CWID", "CFUN", "CNOD", "CTGT", "CROW", "CBLK", "CTRM"]));
 }
 
 #[test]

@@ -7,12 +7,17 @@ use csmc::table::{LoadError, Table};
 use csmc::tape::Batch;
 use csmc::traffic::{Decoder, Frame, LinkType};
 
-use crate::{EVERY_KIND, packet};
+use crate::{EVERY_KIND, ON_AN_INTERFACE, packet};
 
 fn table(goal: Goal) -> Vec<u8> {
     let mut options = Options::default();
     options.goal = goal;
     compile(&RuleSet::parse("test.rules", EVERY_KIND).unwrap(), &options).unwrap().bytes
+}
+
+fn table_of_classes() -> Vec<u8> {
+    let rules = RuleSet::parse("test.rules", &format!("{EVERY_KIND}{ON_AN_INTERFACE}")).unwrap();
+    compile(&rules, &Options::default()).unwrap().bytes
 }
 
 fn reseal(table: &mut [u8]) {
@@ -37,7 +42,8 @@ fn run(table: &Table) -> Vec<Option<u32>> {
         "GET / HTTP/1.1\r\nHost: a.shop\r\n\r\n",
         "",
     ];
-    let (decoder, mut batch) = (Decoder::new(table.header_fields(), table.text_fields()), Batch::default());
+    let decoder = Decoder::new(table.header_fields(), table.text_fields()).interfaces(Some("wireguard-office"), None);
+    let mut batch = Batch::default();
     for payload in payloads {
         let packet = packet([10, 0, 0, 1], payload.as_bytes());
         decoder.decode(Frame::new(LinkType::RAW, &packet), &mut batch, |key, batch| batch.push(&key));
@@ -109,8 +115,9 @@ fn a_number_out_of_range_is_refused_under_a_right_checksum() {
         (b"ANCH", 0),
         (b"TREE", 4),
     ];
-    for (tag, offset) in words {
-        let mut bytes = table(Goal::Speed);
+    let class_words = [(b"CWID", 0), (b"CFUN", 4), (b"CNOD", 8), (b"CROW", 4), (b"CTRM", 0)];
+    for (tag, offset) in words.into_iter().chain(class_words) {
+        let mut bytes = if tag[0] == b'C' { table_of_classes() } else { table(Goal::Speed) };
         let at = section(&bytes, tag).start + offset;
         bytes[at..at + 4].copy_from_slice(&0x7f00_0000_u32.to_le_bytes());
         reseal(&mut bytes);
@@ -121,8 +128,8 @@ fn a_number_out_of_range_is_refused_under_a_right_checksum() {
 #[test]
 fn random_damage_under_a_right_checksum_is_refused_or_harmless() {
     let (mut refused, mut ran) = (0, 0);
-    for goal in [Goal::Speed, Goal::Size] {
-        let (sound, rng) = (table(goal), &mut fastrand::Rng::with_seed(1));
+    for sound in [table(Goal::Speed), table(Goal::Size), table_of_classes()] {
+        let rng = &mut fastrand::Rng::with_seed(1);
         let tags: Vec<[u8; 4]> =
             (0..usize::from(sound[20])).map(|at| sound[24 + 12 * at..][..4].try_into().unwrap()).collect();
         for _ in 0..4000 {

@@ -3,7 +3,7 @@
 use std::process::Command;
 
 use crate::support::tool;
-use crate::{EVERY_KIND, compiled};
+use crate::{EVERY_KIND, ON_AN_INTERFACE, compiled};
 
 #[test]
 fn the_summary_gives_what_a_table_reads_and_needs() {
@@ -41,6 +41,23 @@ fn the_grammar_reads_back_and_computes_what_the_rules_do() {
     assert_eq!([status(nested, "Nested"), status(digits, "Digits"), status(shop, "Shop")], [Some(0); 3]);
     assert_eq!(status(digits, "Shop"), Some(1));
     assert!(name(": web").starts_with("Box") && printed.contains("{match_4}"));
+}
+
+#[test]
+fn a_function_of_the_class_index_reads_back_as_a_grammar() {
+    let scratch = compiled(&format!("rule: dport == 80 -> web\n{ON_AN_INTERFACE}"));
+    assert_eq!(scratch.csmc(&[&"inspect", &"table.bin", &"--json"]).json()["states"]["class_functions"], 3);
+    assert!(scratch.csmc(&[&"inspect", &"table.bin", &"--dot"]).ok().contains("class of iif"));
+
+    let printed = scratch.csmc(&[&"inspect", &"table.bin", &"--grammar"]).ok();
+    let name = printed.lines().find_map(|line| line.strip_prefix("# ")?.strip_suffix(": dport")).unwrap();
+    scratch.write("table.grammar", &printed);
+    let row = |port: &str| {
+        let word = format!("\"{}{port}\"", r"\x00".repeat(7));
+        scratch.csmc(&[&"grammar", &"eval", &"table.grammar", &name, &"--quoted", &word, &"--json"]).json()[0]["output"]
+            .to_string()
+    };
+    assert!(row("P").contains("row_") && row("P") != row("Q") && row("Q") == row("O"));
 }
 
 #[test]

@@ -21,6 +21,9 @@ rule limited: dport == 53 and opaque "5/s" -> accept
 rule web:     tcp and dport in { 80, 443 } and dst in { 192.0.2.0/24, 2001:db8::/32 } -> accept
 "#;
 
+/// Makes the rules before it go in the class index.
+const ON_AN_INTERFACE: &str = r#"rule zone: iif in { "eth0", "wireguard-office" } and not oif == "lo" -> accept"#;
+
 /// An IPv4 packet to port 80 with this TCP payload.
 fn packet(source: [u8; 4], payload: &[u8]) -> Vec<u8> {
     let mut ip = etherparse::Ipv4Header::new(0, 64, etherparse::IpNumber::TCP, source, [192, 0, 2, 1]).unwrap();

@@ -21,6 +21,7 @@ pub(super) fn draw(table: &Table, labels: &Labels) -> Result<String> {
     let mut drawing = Drawing { table, labels, text: String::new(), rules: BTreeSet::new() };
     let mut machines = Machines::new(table);
     drawing.header_index();
+    drawing.class_index();
     drawing.text_index(&mut machines)?;
     drawing.rules();
     drawing.guards();
@@ -75,6 +76,20 @@ impl Drawing<'_> {
             self.node(("index", at), &label, FUSED);
             targets.into_iter().for_each(|target| self.edge(("index", at), ("index", target), ""));
         }
+    }
+
+    fn class_index(&mut self) {
+        let classes = self.table.classes;
+        if classes.is_empty() {
+            return;
+        }
+        for (at, function) in classes.functions.iter().enumerate() {
+            self.node(("class", at), &format!("class of {}", super::field_name(self.table, function)), FUSED);
+            self.edge(("class", at), ("rows", 0), "row");
+        }
+        self.node(("rows", 0), "terms in all rows", FUSED);
+        let steps: BTreeSet<Step> = classes.steps().collect();
+        steps.into_iter().for_each(|step| self.step(("rows", 0), step));
     }
 
     fn text_index(&mut self, machines: &mut Machines) -> Result<()> {
@@ -167,6 +182,7 @@ impl Drawing<'_> {
                         "shape=doublecircle",
                     );
                 }
+                Plain::Row(row) => self.node(("state", at), &format!("row {row}"), "shape=doublecircle"),
                 Plain::Concatenation(first, second) => {
                     self.node(("state", at), "·", "shape=triangle");
                     self.edge(("state", at), ("state", first), "first");

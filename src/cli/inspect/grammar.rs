@@ -8,10 +8,12 @@ use rustc_hash::FxHashMap;
 
 use super::machines::{Machines, Plain};
 use crate::grammar::{self, END, Grammar, Input, NonTerminal, Output, Production, Symbol};
+use crate::table::classes::{Subject, Target};
 use crate::table::expand::Subsets;
 use crate::table::guards::Guard;
 use crate::table::index::outline::{Lane, Node, Test};
 use crate::table::{Labels, Table};
+use crate::tape::Field;
 
 /// The most symbols in all bodies. Concatenations can double a body at each level.
 const MAX_SYMBOLS: usize = 50_000_000;
@@ -21,6 +23,7 @@ const LEGEND: &str = "\
 # two bytes, or as 4 or 6 and then an address.
 # A Box is a rule's part of the header index. It reads, for each 16-bit lane of the key that it tests, the
 # lane's number, which stands for seeking it, and then the lane's two bytes.
+# A Class is a field's part of the class index. It reads the value's 64-bit words until it can emit a row.
 ";
 
 pub(super) fn print(table: &Table, labels: &Labels) -> Result<String> {
@@ -74,6 +77,17 @@ fn roots(table: &Table, machines: &mut Machines) -> Result<Vec<(usize, String, S
         let state = machines.expand(&Subsets::of_literal(table, literal))?;
         roots.push((state, format!("Literal{number}"), format!("\"{}\"", bytes.escape_ascii())));
     }
+    for function in table.classes.functions {
+        let is_address = matches!(function.subject(), Some(Subject::Header(Field::Src | Field::Dst)));
+        let families = if is_address { [", IPv4", ", IPv6"] } else { [""; 2] };
+        // A function that gives every value one row reads nothing, and so has no productions.
+        for (start, family) in function.starts.map(|start| Target(start.get())).into_iter().zip(families) {
+            if start.node().is_some() {
+                let note = format!("{}{family}", super::field_name(table, function));
+                roots.push((machines.function(table, start)?, format!("Class{}", roots.len()), note));
+            }
+        }
+    }
     Ok(roots)
 }
 
@@ -116,6 +130,7 @@ impl<'a> Builder<'a> {
                 Plain::Final(output) => {
                     word.extend(output.map(|output| self.output(self.labels.output(output).into())))
                 }
+                Plain::Row(row) => word.push(self.output(format!("row_{row}"))),
                 Plain::Concatenation(first, second) => stack.extend([second, first]),
             }
         }

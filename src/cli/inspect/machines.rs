@@ -6,7 +6,8 @@ use anyhow::{Result, ensure};
 use rustc_hash::FxHashMap;
 
 use crate::table::Table;
-use crate::table::expand::{Automaton, Progress, Rows};
+use crate::table::classes::Target;
+use crate::table::expand::{Automaton, Rows};
 use crate::table::patterns::Pattern;
 use crate::table::states::{Csm, END, Kind, NONE};
 
@@ -17,6 +18,8 @@ pub(super) enum Plain {
     /// The first and last symbol of each edge, and its target.
     Switch(Vec<(u16, u16, usize)>),
     Final(Option<u32>),
+    /// A Final that emits the row at this position of the class index.
+    Row(u32),
     Concatenation(usize, usize),
 }
 
@@ -49,20 +52,29 @@ impl Machines {
 
     /// Adds the states of `automaton`, and gives the first.
     pub fn expand<A: Automaton<State: Hash + Eq>>(&mut self, automaton: &A) -> Result<usize> {
-        let (first, alike) = (self.states.len(), automaton.first_alike());
-        let mut found = vec![automaton.start()];
-        let mut numbers = FxHashMap::from_iter([(automaton.start(), first)]);
+        self.expand_from(automaton, automaton.start(), &automaton.first_alike())
+    }
+
+    /// Adds the states of the function of the class index that starts at `start`, and gives the first.
+    pub fn function(&mut self, table: &Table, start: Target) -> Result<usize> {
+        self.expand_from(&table.classes, table.classes.start(start), &[])
+    }
+
+    /// `machine` has only switches and Finals. For each byte, `alike` may give a lesser one that goes the same way.
+    fn expand_from<M: Csm<State: Hash + Eq>>(&mut self, machine: &M, start: M::State, alike: &[u8]) -> Result<usize> {
+        let first = self.states.len();
+        let (mut found, mut numbers) = (vec![start.clone()], FxHashMap::from_iter([(start, first)]));
         while let Some(state) = found.get(self.states.len() - first).cloned() {
             ensure!(first + found.len() <= self.limit, "written out, the table would pass {MAX_EXPANDED} more states");
-            if state == Progress::Ended {
-                self.states.push(Plain::Final(None));
+            if let Kind::Final(row) = machine.kind(&state) {
+                self.states.push(row.map_or(Plain::Final(None), Plain::Row));
                 continue;
             }
             let mut targets: Vec<Option<usize>> = Vec::new();
             for symbol in 0..=END {
                 let known = alike.get(usize::from(symbol)).and_then(|&earlier| targets.get(usize::from(earlier)));
                 targets.push(known.copied().unwrap_or_else(|| {
-                    let number = numbers.entry(automaton.next(&state, symbol)?).or_insert_with_key(|next| {
+                    let number = numbers.entry(machine.next(&state, symbol)?).or_insert_with_key(|next| {
                         found.push(next.clone());
                         first + found.len() - 1
                     });

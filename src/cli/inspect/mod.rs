@@ -14,6 +14,8 @@ use self::summary::Summary;
 use super::Status;
 use super::output::{Stdout, print_json};
 use super::table_file::TableFile;
+use crate::table::Table;
+use crate::table::classes::{Function, Subject};
 
 /// Show what a table reads, holds and needs; or its grammar, or a drawing of its machine
 #[derive(clap::Args)]
@@ -54,5 +56,14 @@ impl Inspect {
         }
         out.flush()?;
         Ok(Status::Success)
+    }
+}
+
+/// The field that a function of the class index reads.
+fn field_name(table: &Table, function: &Function) -> String {
+    match function.subject() {
+        Some(Subject::Header(field)) => field.name().into(),
+        Some(Subject::Interface(slot)) => table.fields.get(slot).to_string(),
+        None => String::new(),
     }
 }

@@ -21,7 +21,7 @@ pub(super) struct Summary {
     default: Option<String>,
     fields: Vec<String>,
     states: StateCounts,
-    /// The most bit switches and leaves that any record passes through.
+    /// The most bit switches, leaves, class nodes and columns that any record passes through.
     worst_header_steps: usize,
     /// The machine's own stack, which is part of the scratch.
     stack_entries: u32,
@@ -40,6 +40,9 @@ struct StateCounts {
     bit_switches: usize,
     leaves: usize,
     address_gates: usize,
+    class_functions: usize,
+    class_nodes: usize,
+    class_terms: usize,
     literals: usize,
     dense_automata: usize,
     position_sets: usize,
@@ -70,7 +73,7 @@ impl Summary {
             default: has_names.then(|| labels.of(None).action.to_string()),
             fields: header_fields.map(|field| field.name().to_owned()).chain(text_fields).collect(),
             states: StateCounts::new(table),
-            worst_header_steps: table.index.worst_case(),
+            worst_header_steps: table.index.worst_case() + table.classes.worst_case(),
             stack_entries: table.needs.stack.get(),
             depth: table.depth(),
             scratch_bytes: 4 * table.least_scratch_words(),
@@ -81,6 +84,7 @@ impl Summary {
 
     pub fn print(&self, out: &mut impl Write) -> io::Result<()> {
         let StateCounts { switches, concatenations, finals, bit_switches, leaves, address_gates, .. } = self.states;
+        let StateCounts { class_functions, class_nodes, class_terms, .. } = self.states;
         let StateCounts { literals, dense_automata, position_sets, .. } = self.states;
         let default = self.default.as_ref().map_or("names stripped".into(), |action| format!("otherwise {action}"));
         let rows = [
@@ -91,7 +95,8 @@ impl Summary {
             ("rules", format!("{}; {default}", self.rules)),
             ("reads", if self.fields.is_empty() { "no field".into() } else { self.fields.join(", ") }),
             ("header index", format!("{bit_switches} bit switches, {leaves} leaves, {address_gates} address gates")),
-            ("worst packet", format!("{} steps of the header index", self.worst_header_steps)),
+            ("class index", format!("{class_functions} functions, {class_nodes} nodes, {class_terms} terms")),
+            ("worst packet", format!("{} steps of those two", self.worst_header_steps)),
             (
                 "text index",
                 format!("{literals} literals, {dense_automata} dense automata, {position_sets} position sets"),
@@ -115,6 +120,9 @@ impl StateCounts {
     fn new(table: &Table) -> Self {
         let patterns = table.patterns.patterns;
         let mut counts = Self {
+            class_functions: table.classes.functions.len(),
+            class_nodes: table.classes.nodes.len(),
+            class_terms: table.classes.steps().count(),
             literals: table.scanners.literals.len(),
             dense_automata: patterns.iter().filter(|pattern| !pattern.cells.range().is_empty()).count(),
             position_sets: patterns.iter().filter(|pattern| !pattern.positions.range().is_empty()).count(),

@@ -8,7 +8,9 @@ use crate::table::states::{Csm, EDGES, Edge, Kind, STATES, State, States};
 
 pub(super) struct StateEmitter<'a> {
     grammar: &'a Grammar,
-    factors: Factors,
+    factors: &'a Factors,
+    /// The sub-rules that have been asked for.
+    pub roots: Vec<NonTerminal>,
     states: Vec<State>,
     edges: Vec<Edge>,
     /// A Switch, or a Concatenation for a non-terminal that equals one.
@@ -21,13 +23,14 @@ pub(super) struct StateEmitter<'a> {
 }
 
 impl<'a> StateEmitter<'a> {
-    pub fn new(grammar: &'a Grammar, factors: Factors) -> Self {
-        let (states, edges, numbers, others, pending) = Default::default();
-        Self { grammar, factors, states, edges, numbers, others, pending, longest_body: 0 }
+    pub fn new(grammar: &'a Grammar, factors: &'a Factors) -> Self {
+        let (roots, states, edges, numbers, others, pending) = Default::default();
+        Self { grammar, factors, roots, states, edges, numbers, others, pending, longest_body: 0 }
     }
 
     /// The state for a sub-rule, with all that it reaches.
     pub fn sub_rule(&mut self, sub_rule: NonTerminal) -> u32 {
+        self.roots.push(sub_rule);
         let start = self.symbol(Symbol::NonTerminal(sub_rule));
         while let Some((head, state)) = self.pending.pop() {
             let edges: Vec<_> = (self.grammar.productions(head))
@@ -58,7 +61,7 @@ impl<'a> StateEmitter<'a> {
     fn nonterminal(&mut self, head: NonTerminal) -> u32 {
         let mut waiting = vec![head];
         while let Some(&next) = waiting.last() {
-            let factors = self.factors.get(next).unwrap_or_default().to_vec();
+            let factors = self.factors.get(next).unwrap_or_default();
             let missing = factors.iter().find_map(|symbol| match symbol {
                 Symbol::NonTerminal(factor) if !self.numbers.contains_key(factor) => Some(*factor),
                 _ => None,
@@ -72,7 +75,7 @@ impl<'a> StateEmitter<'a> {
                 self.states.push(State::default());
                 self.states.len() as u32 - 1
             } else {
-                self.word(&factors)
+                self.word(factors)
             };
             self.numbers.insert(next, state);
             waiting.pop();
@@ -85,6 +88,11 @@ impl<'a> StateEmitter<'a> {
             self.states.push(state);
             self.states.len() as u32 - 1
         })
+    }
+
+    /// The non-terminals that have a state.
+    pub fn used(&self) -> Vec<NonTerminal> {
+        self.grammar.nonterminals().filter(|head| self.numbers.contains_key(head)).collect()
     }
 
     /// The most steps that one input symbol gives rise to: its Switch, and a Concatenation and a Final for each

@@ -25,6 +25,7 @@ use crate::table::index::{BUCKETS, Bucket, ROWS, Root, Row, SWITCHES, Step, TREE
 use crate::tape::PLANES;
 
 /// A rule that the index must name wherever its guard can hold: with `match` only where it surely does.
+#[derive(Clone, Copy)]
 pub(super) struct Candidate {
     pub rule: u32,
     pub guard: GuardId,

@@ -1,5 +1,7 @@
 //! Lowers conditions to guards over the non-terminals of one simple function grammar.
 
+mod distinguish;
+mod fold;
 mod header;
 mod text;
 
@@ -7,6 +9,7 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
+use self::fold::{Folder, Source};
 use self::text::TextRules;
 use super::program::{Guard, GuardId, Guards, Program, Rule};
 use super::{Error, Options};
@@ -30,6 +33,7 @@ pub(super) fn address<T: ?Sized>(shared: &Arc<T>) -> usize {
 pub(super) struct Lowering {
     program: Program,
     text: TextRules,
+    compares: bool,
     slots: FxHashMap<TextName, Slot>,
     /// What each shared part of a condition became.
     formulas: FxHashMap<Condition, GuardId>,
@@ -37,6 +41,8 @@ pub(super) struct Lowering {
     tests: FxHashMap<(usize, Slot), GuardId>,
     grammars: FxHashMap<usize, NonTerminal>,
     output_numbers: FxHashMap<String, Output>,
+    /// The set of each header test that can be folded.
+    sources: FxHashMap<GuardId, Source>,
 }
 
 impl Lowering {
@@ -47,6 +53,7 @@ impl Lowering {
             rules: Vec::new(),
             text_rules: Vec::new(),
             is_request: GuardId::TRUE,
+            tests_written: 0,
             header_fields: Default::default(),
             text_fields: Vec::new(),
             outputs: Vec::new(),
@@ -54,12 +61,14 @@ impl Lowering {
         Self {
             program,
             text: TextRules::new(options.budgets),
+            compares: options.dedup,
             slots: FxHashMap::default(),
             formulas: FxHashMap::default(),
             sets: FxHashMap::default(),
             tests: FxHashMap::default(),
             grammars: FxHashMap::default(),
             output_numbers: FxHashMap::default(),
+            sources: FxHashMap::default(),
         }
     }
 
@@ -67,8 +76,9 @@ impl Lowering {
         if rules.rules.len() > MAX_RULES as usize {
             return Err(Error::new(format!("{} rules are more than the limit of {MAX_RULES}", rules.rules.len())));
         }
+        let mut lowered = Vec::with_capacity(rules.rules.len());
         for rule in &rules.rules {
-            let guard = self.condition(&rule.condition)?;
+            let guard = self.written(&rule.condition)?;
             let mut outputs = Vec::new();
             if !self.output_numbers.is_empty() {
                 for test in super::sharing::tests(&rule.condition) {
@@ -77,8 +87,11 @@ impl Lowering {
                     }
                 }
             }
-            self.program.rules.push(Rule { guard, outputs });
+            lowered.push(Rule { guard, outputs });
         }
+        let mut folder = Folder::new(self);
+        lowered.iter_mut().for_each(|rule| rule.guard = folder.fold(rule.guard));
+        self.program.rules = lowered;
         Ok(())
     }
 
@@ -87,7 +100,18 @@ impl Lowering {
             let present = header::numbers(&mut self.program.grammar, &[(0, 0)]);
             self.program.is_request = self.header(Field::Http, present);
         }
-        Program { text_rules: self.text.finish(), ..self.program }
+        Program { text_rules: self.text.finish(&mut self.program.grammar, self.compares), ..self.program }
+    }
+
+    /// Lowers a condition where it stands in a rule or in another, and counts it if it is a test.
+    fn written(&mut self, condition: &Condition) -> Result<GuardId, Error> {
+        let guard = self.condition(condition)?;
+        self.program.tests_written += match (&**condition, &self.program.guards[guard]) {
+            (Node::Text(..), Guard::Matches(_, members)) => members.len(),
+            (Node::Address(..) | Node::Number(..), _) | (Node::Text(..), Guard::Parses(..)) => 1,
+            _ => 0,
+        };
+        Ok(guard)
     }
 
     pub fn condition(&mut self, condition: &Condition) -> Result<GuardId, Error> {
@@ -97,31 +121,36 @@ impl Lowering {
                 if let Some(&guard) = self.formulas.get(condition) {
                     return Ok(guard);
                 }
-                let guards: Vec<_> = parts.iter().map(|part| self.condition(part)).collect::<Result<_, _>>()?;
+                let guards: Vec<_> = parts.iter().map(|part| self.written(part)).collect::<Result<_, _>>()?;
                 let guard = if is_all { self.program.guards.all(guards) } else { self.program.guards.any(guards) };
                 self.formulas.insert(condition.clone(), guard);
                 guard
             }
             Node::Not(inner) => {
-                let inner = self.condition(inner)?;
+                let inner = self.written(inner)?;
                 self.program.guards.not(inner)
             }
-            Node::Address(field, set) => self.set(*field, address(set), |grammar| header::addresses(grammar, set)),
-            Node::Number(field, set) => {
-                self.set(*field, address(set), |grammar| vec![header::numbers(grammar, set.as_slice())])
-            }
+            Node::Address(field, set) => self.set(*field, address(set), Source::Addresses(set.clone())),
+            Node::Number(field, set) => self.set(*field, address(set), Source::Numbers(set.clone())),
             Node::Text(name, test) => self.text(name, test)?,
-            Node::Assumed { value, .. } => self.condition(value)?,
+            Node::Assumed { value, .. } => self.written(value)?,
             Node::Opaque(_) => self.program.guards.intern(Guard::Opaque),
         })
     }
 
-    fn set(&mut self, field: Field, set: usize, lower: impl FnOnce(&mut Grammar) -> Vec<NonTerminal>) -> GuardId {
+    fn set(&mut self, field: Field, set: usize, source: Source) -> GuardId {
         if let Some(&guard) = self.sets.get(&(set, field)) {
             return guard;
         }
-        let parts: Vec<_> = lower(&mut self.program.grammar).into_iter().map(|part| self.header(field, part)).collect();
+        let (parts, has_holes) = match &source {
+            Source::Numbers(set) => (vec![header::numbers(&mut self.program.grammar, set.as_slice())], false),
+            Source::Addresses(set) => {
+                (header::addresses(&mut self.program.grammar, set), set.v4_masked.len() + set.v6_masked.len() > 0)
+            }
+        };
+        let parts: Vec<_> = parts.into_iter().map(|part| self.header(field, part)).collect();
         let guard = self.program.guards.any(parts);
+        self.sources.extend((!has_holes).then_some((guard, source)));
         self.sets.insert((set, field), guard);
         guard
     }

@@ -4,25 +4,33 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
+use super::distinguish::{Language, MAX_PATTERNS, look_alikes};
 use super::header::switch;
 use crate::compile::Error;
 use crate::compile::program::{Search, TextRule};
-use crate::compile::regex::{self, Budgets, Literal, Positions, Regex};
+use crate::compile::regex::{self, Automaton, Budgets, Literal, Positions, Regex};
 use crate::grammar::{END, Grammar, Input, NonTerminal, Production, Symbol};
-use crate::rules::{Pattern, PatternKind};
+use crate::rules::{Pattern, PatternKind, Place};
 use crate::table::patterns::MAX_POSITIONS;
 
+/// The states of an automaton that is made only because no value tells its regex from another.
+const MAX_COMPARED_STATES: usize = 20_000;
+
 /// A sub-rule as written. Identical ones are lowered once.
-#[derive(PartialEq, Eq, Hash)]
+#[derive(Clone, PartialEq, Eq, Hash)]
 enum Spelling {
-    OneOf(Vec<Box<[u8]>>),
+    OneOf(Arc<[Box<[u8]>]>),
     Contains(Box<[u8]>),
     Regex(Box<str>),
 }
 
 pub(super) struct TextRules {
     rules: Vec<TextRule>,
+    spellings: Vec<Spelling>,
     numbers: FxHashMap<Spelling, u32>,
+    /// The regex of each of the first sub-rules that has one.
+    regexes: FxHashMap<usize, Regex>,
+    without_language: Vec<(usize, Place)>,
     budgets: Budgets,
     /// The non-terminal for whatever is left of a value.
     rest: Option<NonTerminal>,
@@ -30,11 +38,48 @@ pub(super) struct TextRules {
 
 impl TextRules {
     pub fn new(budgets: Budgets) -> Self {
-        Self { rules: Vec::new(), numbers: FxHashMap::default(), budgets, rest: None }
+        let (rules, spellings, numbers, regexes, without_language) = Default::default();
+        Self { rules, spellings, numbers, regexes, without_language, budgets, rest: None }
     }
 
-    pub fn finish(self) -> Vec<TextRule> {
+    pub fn finish(mut self, grammar: &mut Grammar, compares: bool) -> Vec<TextRule> {
+        if compares && self.rules.len() <= MAX_PATTERNS && self.rules.iter().any(|rule| rule.language.is_none()) {
+            self.distinguish(grammar);
+        }
+        for (rule, place) in &self.without_language {
+            if self.rules[*rule].is_uncompared() {
+                tracing::debug!("{}: too large to compare", crate::escape::terminal(&place.label()));
+            }
+        }
         self.rules
+    }
+
+    /// Marks the sub-rules without a language that differ from all others, and tries harder to give the rest one.
+    fn distinguish(&mut self, grammar: &mut Grammar) -> Option<()> {
+        let regexes = std::mem::take(&mut self.regexes);
+        let positions = regexes.iter().map(|(&rule, regex)| Some((rule, Positions::new(regex)?)));
+        let positions: FxHashMap<usize, Positions> = positions.collect::<Option<_>>()?;
+        let language = |rule: usize| match self.values(rule as u32) {
+            Some(values) => Language::Values(values),
+            None => Language::Regex(&regexes[&rule], &positions[&rule]),
+        };
+        let languages: Vec<_> = (0..self.rules.len()).map(language).collect();
+        let groups = look_alikes(&languages, &|rule| self.rules[rule].language.is_none());
+        self.rules.iter_mut().for_each(|rule| rule.is_distinct = true);
+        for rule in groups.concat() {
+            self.rules[rule].is_distinct = false;
+            if let (None, Some(positions), 1..) =
+                (self.rules[rule].language, positions.get(&rule), self.budgets.compared)
+            {
+                // An attempt that fails has made as many states as it could.
+                let most = self.budgets.compared.min(MAX_COMPARED_STATES);
+                let (automaton, before) = (regex::determinize_to_compare(positions, most), grammar.len());
+                self.rules[rule].language = automaton.map(|automaton| self.add_automaton(grammar, &automaton));
+                let made = self.rules[rule].language.map_or(most, |_| grammar.len() - before);
+                self.budgets.compared = self.budgets.compared.saturating_sub(made);
+            }
+        }
+        Some(())
     }
 
     /// The sub-rules whose union is `patterns`: one for each, but one for all of the whole values.
@@ -56,15 +101,16 @@ impl TextRules {
                 members.push(number);
                 continue;
             }
-            let regex = match kind {
+            let regex = regex::trim(match kind {
                 PatternKind::Regex { hir, .. } => Regex::from_hir(hir),
                 PatternKind::Equals(text) | PatternKind::Contains(text) => Regex::text(text),
-            };
+            });
+            if self.rules.len() < MAX_PATTERNS {
+                self.regexes.insert(self.rules.len(), regex.clone());
+            }
             let too_large = || format!("with its repeats written out, this regex passes {MAX_POSITIONS} positions");
             let rule = self.regex(grammar, regex).ok_or_else(|| Error::at(place, &too_large()))?;
-            if rule.language.is_none() {
-                tracing::debug!("{}: too large to compare", crate::escape::terminal(&place.label()));
-            }
+            self.without_language.extend(rule.language.is_none().then(|| (self.rules.len(), place.clone())));
             members.push(self.add(spelling, rule));
         }
         if !values.is_empty() {
@@ -77,12 +123,19 @@ impl TextRules {
 
     fn add(&mut self, spelling: Spelling, rule: TextRule) -> u32 {
         self.rules.push(rule);
+        self.spellings.push(spelling.clone());
         *self.numbers.entry(spelling).or_insert(self.rules.len() as u32 - 1)
     }
 
-    fn one_of(&mut self, grammar: &mut Grammar, mut values: Vec<Box<[u8]>>) -> u32 {
+    /// The values of a sub-rule that is a set of whole values.
+    pub fn values(&self, rule: u32) -> Option<&[Box<[u8]>]> {
+        if let Spelling::OneOf(values) = &self.spellings[rule as usize] { Some(values) } else { None }
+    }
+
+    pub fn one_of(&mut self, grammar: &mut Grammar, mut values: Vec<Box<[u8]>>) -> u32 {
         values.sort_unstable();
         values.dedup();
+        let values = Arc::<[_]>::from(values);
         let spelling = Spelling::OneOf(values.clone());
         if let Some(&number) = self.numbers.get(&spelling) {
             return number;
@@ -91,27 +144,26 @@ impl TextRules {
         self.budgets.compared = left.unwrap_or(self.budgets.compared);
         let language = left.map(|_| trie(grammar, &values));
         let literals = values.iter().map(|value| Literal::whole(value)).collect();
-        self.add(spelling, TextRule { language, literals, searches: Vec::new() })
+        self.add(spelling, TextRule { language, is_distinct: false, literals, searches: Vec::new() })
     }
 
-    /// `None` if the regex has too many positions.
+    /// `None` if the regex, which is trimmed, has too many positions.
     fn regex(&mut self, grammar: &mut Grammar, regex: Regex) -> Option<TextRule> {
-        let regex = regex::trim(regex);
         if let Some(literals) = regex::as_literals(&regex) {
             // No table needs these automata, so they are made only while there is time to compare them.
             let before = grammar.len();
             let positions = if self.budgets.compared > 0 { Positions::new(&regex) } else { None };
             let language = positions.and_then(|positions| self.automaton(grammar, &positions));
             self.budgets.compared = self.budgets.compared.saturating_sub(grammar.len() - before);
-            return Some(TextRule { language, literals, searches: Vec::new() });
+            return Some(TextRule { language, is_distinct: false, literals, searches: Vec::new() });
         }
         let language = self.automaton(grammar, &Positions::new(&regex)?);
-        let mut rule = TextRule { language, literals: Vec::new(), searches: Vec::new() };
+        let mut rule = TextRule { language, is_distinct: false, literals: Vec::new(), searches: Vec::new() };
         match (language, regex) {
             (Some(automaton), regex) => rule.searches.push(exact(automaton, &regex)),
             (None, Regex::Choice(branches)) => {
                 for branch in branches {
-                    let part = self.regex(grammar, branch)?;
+                    let part = self.regex(grammar, regex::trim(branch))?;
                     rule.literals.extend(part.literals);
                     rule.searches.extend(part.searches);
                 }
@@ -136,14 +188,17 @@ impl TextRules {
     }
 
     fn automaton(&mut self, grammar: &mut Grammar, positions: &Positions) -> Option<NonTerminal> {
-        let automaton = regex::determinize(positions, &self.budgets)?;
+        regex::determinize(positions, &self.budgets).map(|automaton| self.add_automaton(grammar, &automaton))
+    }
+
+    fn add_automaton(&mut self, grammar: &mut Grammar, automaton: &Automaton) -> NonTerminal {
         let rest = *self.rest.get_or_insert_with(|| {
             let rest = grammar.declare();
             let again = Production { first: 0, last: 255, body: &[Symbol::NonTerminal(rest)] };
             grammar.define(rest, [again, Production { first: END, last: END, body: &[] }]);
             rest
         });
-        Some(automaton.add_to(grammar, rest))
+        automaton.add_to(grammar, rest)
     }
 }
 

@@ -12,7 +12,7 @@ const MAX_STEPS: usize = 4_000_000;
 const MATCHED: u32 = u32::MAX;
 
 /// A position, and for a gap how many more bytes it may take.
-type Thread = (u32, u32);
+pub(super) type Thread = (u32, u32);
 
 pub(in crate::compile) struct Automaton {
     alphabet: Alphabet,
@@ -22,20 +22,22 @@ pub(in crate::compile) struct Automaton {
     accepts: Vec<bool>,
 }
 
-/// `None` if the automaton would pass the budget, or be out of proportion to its regex.
+/// An automaton for a table. `None` if it would pass the budget, or be out of proportion to its regex.
 pub(in crate::compile) fn determinize(positions: &Positions, budgets: &Budgets) -> Option<Automaton> {
     let alphabet = Alphabet::new(positions);
-    let classes = alphabet.sides.len();
     // A dense automaton numbers its cells with 16 bits, and has a row for a start that has already matched.
-    let rows = (usize::from(u16::MAX - Pattern::START) / (classes + 1)).saturating_sub(1);
+    let rows = (usize::from(u16::MAX - Pattern::START) / (alphabet.sides.len() + 1)).saturating_sub(1);
     let max_states = budgets.states.min(rows).min(256 + 3 * positions.positions.len());
+    subsets(positions, alphabet, max_states)
+}
 
-    let mut closure = Closure {
-        positions: &positions.positions,
-        left: vec![None; positions.positions.len()],
-        reached: Vec::new(),
-        steps: 0,
-    };
+/// An automaton that is only to be compared, and so may have any number of states up to `max_states`.
+pub(in crate::compile) fn determinize_to_compare(positions: &Positions, max_states: usize) -> Option<Automaton> {
+    subsets(positions, Alphabet::new(positions), max_states)
+}
+
+fn subsets(positions: &Positions, alphabet: Alphabet, max_states: usize) -> Option<Automaton> {
+    let (classes, mut closure) = (alphabet.sides.len(), Closure::new(positions));
     let mut states: Vec<(Neighbour, Vec<Thread>)> = vec![(alphabet.before[Neighbour::Edge as usize], Vec::new())];
     let mut numbers: [FxHashMap<Vec<Thread>, u32>; 5] = Default::default();
     numbers[states[0].0 as usize].insert(Vec::new(), 0);
@@ -90,19 +92,21 @@ impl Automaton {
 }
 
 /// The bytes, in classes that the regex cannot tell apart.
-struct Alphabet {
-    class: [u8; 256],
+pub(super) struct Alphabet {
+    pub class: [u8; 256],
+    /// The least byte of each class. They ascend.
+    pub examples: Vec<u8>,
     /// For each class, what its bytes look like from behind and from ahead.
-    sides: Vec<(Neighbour, Neighbour)>,
+    pub sides: Vec<(Neighbour, Neighbour)>,
     /// The classes in each byte set.
     of_set: Vec<Vec<u8>>,
     /// For each neighbour, the first that no assertion tells from it when it comes before, and when it comes after.
-    before: [Neighbour; 5],
-    after: [Neighbour; 5],
+    pub before: [Neighbour; 5],
+    pub after: [Neighbour; 5],
 }
 
 impl Alphabet {
-    fn new(positions: &Positions) -> Self {
+    pub fn new(positions: &Positions) -> Self {
         let look = |position: &Position| if let Position::Look { look, .. } = *position { Some(look.0) } else { None };
         let mut looks: Vec<_> = positions.positions.iter().filter_map(look).collect();
         looks.sort_unstable();
@@ -144,22 +148,33 @@ impl Alphabet {
         let of_set = positions.sets.iter().map(|set| {
             examples.iter().filter(|&&byte| set.contains(byte)).map(|&byte| class[usize::from(byte)]).collect()
         });
-        Self { class, of_set: of_set.collect(), sides: examples.into_iter().map(sides_of).collect(), before, after }
+        Self {
+            class,
+            of_set: of_set.collect(),
+            sides: examples.iter().copied().map(sides_of).collect(),
+            examples,
+            before,
+            after,
+        }
     }
 }
 
 /// The positions that some threads reach without reading.
-struct Closure<'a> {
+pub(super) struct Closure<'a> {
     positions: &'a [Position],
     /// For each position reached, the most bytes left to it.
     left: Vec<Option<u32>>,
     reached: Vec<u32>,
-    steps: usize,
+    pub steps: usize,
 }
 
-impl Closure<'_> {
+impl<'a> Closure<'a> {
+    pub fn new(Positions { positions, .. }: &'a Positions) -> Self {
+        Self { positions, left: vec![None; positions.len()], reached: Vec::new(), steps: 0 }
+    }
+
     /// Follows `threads`, and a new one from the start. Returns whether any accepts.
-    fn close(&mut self, threads: &[Thread], before: Neighbour, after: Neighbour) -> bool {
+    pub fn close(&mut self, threads: &[Thread], before: Neighbour, after: Neighbour) -> bool {
         self.reached.drain(..).for_each(|position| self.left[position as usize] = None);
         threads.iter().for_each(|&thread| self.reach(thread));
         self.reach(self.entering(self.positions.len() as u32 - 1));
@@ -180,7 +195,7 @@ impl Closure<'_> {
     }
 
     /// Stores the threads that are left after a byte of each class, in a canonical order.
-    fn read(&mut self, alphabet: &Alphabet, moved: &mut [Vec<Thread>]) {
+    pub fn read(&mut self, alphabet: &Alphabet, moved: &mut [Vec<Thread>]) {
         moved.iter_mut().for_each(Vec::clear);
         for &position in &self.reached {
             let (set, thread) = match (self.positions[position as usize], self.left[position as usize]) {

@@ -5,13 +5,15 @@
 mod determinize;
 mod literals;
 mod positions;
+mod probe;
 mod rarity;
 mod simplify;
 mod syntax;
 
-pub(super) use determinize::determinize;
+pub(super) use determinize::{Automaton, determinize, determinize_to_compare};
 pub(super) use literals::{Literal, as_literals, needs};
 pub(super) use positions::Positions;
+pub(super) use probe::{Probe, example};
 pub(super) use rarity::{EVERYDAY, chance};
 pub(super) use simplify::{relaxations, trim};
 pub(super) use syntax::Regex;

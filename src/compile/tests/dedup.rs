@@ -1,6 +1,7 @@
 //! What deduplication merges, and what it must not.
 
-use super::{Record, parse, winners};
+use super::{Record, parse, random, winners};
+use crate::compile::regex::{Positions, Probe, Regex};
 use crate::compile::{Options, Stats, compile, shared_sub_rules};
 use crate::rules::RuleSet;
 use crate::table::Table;
@@ -32,6 +33,56 @@ fn only_the_proof_merges_loops_and_moved_outputs() {
         assert_eq!((without.distinct_sub_rules, without.equivalence_proofs), (2, 0), "{left}");
         assert_eq!((with.sub_rules, with.distinct_sub_rules), (2, 1), "{left}");
         assert!(with.equivalence_proofs > 0, "{left}");
+    }
+}
+
+#[test]
+fn tests_of_one_field_fold_into_one_sub_rule() {
+    let pairs = [
+        ("dport == 80 or dport == 443", "sport in { 80, 443 }"),
+        ("dport > 10 and not dport == 20 and dport < 30", "dport in { 11-19, 21-29 }"),
+        ("src in 10.0.0.0/23 and not src in 10.0.1.0/24", "dst in 10.0.0.0/24"),
+        ("addr == 10.0.0.1 or addr == ::1", "src in { 10.0.0.1, ::1 }"),
+        (r#"http.method in { "GET", "PUT" } and not http.method == "PUT""#, r#"iif == "GET""#),
+        (r#"http.cookie["a"] == "x" or http.cookie["a"] == "y""#, r#"http.path in { "x", "y" }"#),
+    ];
+    for (left, right) in pairs {
+        let stats = stats(&pair("", left, right), false);
+        assert!(stats.sub_rules_written >= 3 && stats.sub_rules == 1, "{left}: {stats:?}");
+    }
+    // Two values of a header may pass a test each.
+    let both = pair("", r#"http.cookie["a"] == "x" and http.cookie["a"] == "y""#, r#"http.path == "x""#);
+    assert_eq!(stats(&both, false).sub_rules, 2);
+}
+
+#[test]
+fn patterns_without_an_automaton_are_told_apart_by_values_or_proved_equivalent() {
+    let counts = |left: &str, right: &str| {
+        let stats = stats(&pair("", &format!("payload ~ /{left}/"), &format!("payload ~ /{right}/")), true);
+        (stats.patterns_merged, stats.patterns_not_compared)
+    };
+    assert_eq!(counts("a.{0,2000}b", "a.{0,2000}c"), (0, 0));
+    assert_eq!(counts("(a|x).{0,2000}b", "(a|y).{0,2000}b"), (0, 0));
+    assert_eq!(counts("a.{0,2000}b", "a.{0,2001}b"), (0, 0));
+    assert_eq!(counts("a.{0,2000}b", "a(?:.{0,2000}b|b)"), (1, 0));
+    assert_eq!(counts("a.{0,30000}b", "a(?:.{0,30000}b|b)"), (0, 2));
+}
+
+#[test]
+fn a_probe_matches_as_the_regex_crate_does_and_finds_the_least_value() {
+    let rng = &mut fastrand::Rng::with_seed(1);
+    for _ in 0..400 {
+        let source = random::regex(rng, 2);
+        let hir = regex_syntax::ParserBuilder::new().unicode(false).utf8(false).build().parse(&source).unwrap();
+        let (positions, oracle) = (Positions::new(&Regex::from_hir(&hir)).unwrap(), random::oracle(&source));
+        let mut probe = Probe::new(&positions);
+        let least = probe.least();
+        assert!(least.as_ref().is_none_or(|least| oracle.is_match(least)), "{source}");
+        for value in (0..50).map(|_| random::value(rng)) {
+            let is_after_least = least.as_ref().is_some_and(|least| (least.len(), least) <= (value.len(), &value));
+            assert_eq!(probe.matches(&value), oracle.is_match(&value), "{source} on {value:?}");
+            assert!(is_after_least || !oracle.is_match(&value), "{source} on {value:?}");
+        }
     }
 }
 

@@ -5,7 +5,7 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use fastrand::Rng;
 
 use super::{Record, classify, parse};
-use crate::compile::{Goal, Options, compile};
+use crate::compile::{Goal, Options, Placement, compile};
 use crate::machine::plain::{self, Halt};
 use crate::rules::{Condition, Node};
 use crate::table::Table;
@@ -60,7 +60,7 @@ fn key(rng: &mut Rng, addresses: &[IpAddr]) -> Key {
     key
 }
 
-/// Checks each goal's table against the direct evaluator, and returns the one made for speed.
+/// Checks each index against the direct evaluator, and returns the table of trees made for speed.
 fn check(text: &str, keys: &[Key]) -> Vec<u8> {
     let rules = parse(text);
     let direct = |key| rules.rules.iter().position(|rule| holds(&rule.condition, key));
@@ -69,10 +69,16 @@ fn check(text: &str, keys: &[Key]) -> Vec<u8> {
         assert!(expected.contains(&Some(rule)), "no key tests rule {rule}");
     }
     let records: Vec<_> = keys.iter().map(|&key| Record { key, text: Vec::new() }).collect();
+    let checked = |goal, placement| {
+        let bytes = compile(&rules, &Options { goal, placement, ..Options::default() }).unwrap().bytes;
+        let verdicts = classify(&Table::load(&bytes).unwrap(), &records);
+        assert!(verdicts.into_iter().map(|verdict| verdict.rule()).eq(expected.iter().copied()));
+        bytes
+    };
+    checked(Goal::Speed, Placement::ClassesFor(|_| true));
     let [_, bytes] = [Goal::Size, Goal::Speed].map(|goal| {
-        let bytes = compile(&rules, &Options { goal, ..Options::default() }).unwrap().bytes;
+        let bytes = checked(goal, Placement::ClassesFor(|_| false));
         let table = Table::load(&bytes).unwrap();
-        assert!(classify(&table, &records).into_iter().map(|verdict| verdict.rule()).eq(expected.iter().copied()));
         for (key, winner) in keys.iter().zip(&expected).take(50) {
             let (mut word, mut stack) = (Vec::new(), [Plain::Trees(0); 4]);
             let emit = |step| word.push(Step(step));

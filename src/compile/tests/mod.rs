@@ -1,6 +1,7 @@
 //! Holds four things equal: the rules as written, their grammar, the plain machines, and each fast path.
 
 mod dedup;
+mod groups;
 mod headers;
 mod policies;
 mod random;
@@ -8,7 +9,7 @@ mod regexes;
 mod witnesses;
 
 use super::regex::Budgets;
-use super::{Goal, Options, compile};
+use super::{Goal, Options, Placement, compile};
 use crate::machine::{Machine, Path, Verdict};
 use crate::rules::RuleSet;
 use crate::table::Table;
@@ -58,6 +59,14 @@ fn every_way() -> Vec<Options> {
         usual.clone(),
         Options { dedup: false, ..usual.clone() },
         Options { goal: Goal::Size, ..usual.clone() },
+        Options { placement: Placement::ClassesFor(|_| false), ..usual.clone() },
+        Options { placement: Placement::ClassesFor(|_| true), ..usual.clone() },
+        Options {
+            placement: Placement::ClassesFor(|rule| rule % 2 == 0),
+            dedup: false,
+            goal: Goal::Size,
+            ..usual.clone()
+        },
         starved(0),
         starved(6),
         Options { goal: Goal::Size, ..starved(12) },
@@ -82,6 +91,41 @@ fn classify(table: &Table, records: &[Record]) -> Vec<Verdict> {
         verdicts.extend(alone);
     }
     verdicts
+}
+
+/// The rule that decides a record, and whether that is uncertain.
+type Expected = (Option<u32>, bool);
+
+/// Checks that each way of compiling `rules` gives the verdicts of their direct evaluators. Gives the tables, and those.
+fn agree(
+    declarations: &str,
+    rules: &[random::Condition],
+    records: &[Record],
+    ways: &[Options],
+) -> (Vec<Vec<u8>>, Vec<Expected>) {
+    let direct = |record| {
+        let mut is_uncertain = false;
+        let winner = rules.iter().map(|rule| (rule.evaluate)(record)).position(|(holds, known)| {
+            is_uncertain |= known.is_none();
+            holds
+        });
+        (winner.map(|rule| rule as u32), is_uncertain)
+    };
+    let (text, expected) = (declarations.to_owned() + &policy(rules), Vec::from_iter(records.iter().map(direct)));
+    let parsed = parse(&text);
+    let table = |options| {
+        let bytes = compile(&parsed, options).unwrap().bytes;
+        let verdicts = classify(&Table::load(&bytes).unwrap(), records);
+        for ((record, verdict), expected) in records.iter().zip(verdicts).zip(&expected) {
+            assert_eq!((verdict.rule(), verdict.is_uncertain()), *expected, "{options:?}\n{record:?}\n{text}");
+        }
+        bytes
+    };
+    (ways.iter().map(table).collect(), expected)
+}
+
+fn policy(rules: &[random::Condition]) -> String {
+    rules.iter().map(|rule| format!("rule: {} -> x\n", rule.text)).collect()
 }
 
 /// The rule that decides each record, however the rules are compiled.

@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 
-use super::{Record, classify, every_way, parse, random, winners, witnesses};
+use super::{Record, agree, classify, every_way, parse, policy, random, winners, witnesses};
 use crate::compile::{Options, Stats, compile, lower, reduce};
 use crate::machine::Machine;
 use crate::table::Table;
@@ -21,32 +21,11 @@ fn random_policies_get_the_direct_evaluators_verdicts() {
         let count = rng.usize(1..30);
         let rules: Vec<_> =
             std::iter::repeat_with(|| random::condition(rng, 2)).filter(is_narrow).take(count).collect();
-        let text: String = rules.iter().map(|rule| format!("rule: {} -> x\n", rule.text)).collect();
-
-        let direct = |record| {
-            let answers: Vec<_> = rules.iter().map(|rule| (rule.evaluate)(record)).collect();
-            let winner = answers.iter().position(|answer| answer.0);
-            let is_uncertain =
-                answers.iter().take(winner.map_or(count, |rule| rule + 1)).any(|answer| answer.1.is_none());
-            (winner.map(|rule| rule as u32), is_uncertain)
-        };
-        let expected: Vec<_> = records.iter().map(direct).collect();
+        let (_, expected) = agree("", &rules, &records, &every_way());
         decided_late += expected.iter().filter(|(winner, _)| *winner > Some(5)).count();
         uncertain += expected.iter().filter(|(_, is_uncertain)| *is_uncertain).count();
 
-        let parsed = parse(&text);
-        for options in every_way() {
-            let bytes = compile(&parsed, &options).unwrap().bytes;
-            let verdicts = classify(&Table::load(&bytes).unwrap(), &records);
-            for ((record, verdict), expected) in records.iter().zip(verdicts).zip(&expected) {
-                assert_eq!(
-                    (verdict.rule(), verdict.is_uncertain()),
-                    *expected,
-                    "seed {seed}, {options:?}\n{record:?}\n{text}"
-                );
-            }
-        }
-
+        let parsed = parse(&policy(&rules));
         let options = Options::default();
         let program = reduce::reduce(lower::lower(&parsed, &options).unwrap(), &options, &mut Stats::default()).program;
         for (lowered, rule) in program.rules.iter().zip(&rules) {
@@ -60,6 +39,15 @@ fn random_policies_get_the_direct_evaluators_verdicts() {
     }
     assert!(decided_late > 5000 && uncertain > 1000, "the policies test too little: {decided_late}, {uncertain}");
     assert!(by_regex_grammar > without_grammar, "few regexes have a grammar: {by_regex_grammar}, {without_grammar}");
+}
+
+#[test]
+fn folded_tests_keep_their_truth_and_their_doubts() {
+    let rng = &mut Rng::with_seed(5);
+    let records: Vec<_> = (0..200).map(|_| random::record(rng)).collect();
+    for _ in 0..300 {
+        agree("", &[random::on_one_field(rng, 2)], &records, &every_way()[..1]);
+    }
 }
 
 #[test]

@@ -16,11 +16,11 @@ pub(super) struct Condition {
     pub evaluate: Box<dyn Fn(&Record) -> Answer>,
 }
 
-fn test(text: String, holds: impl Fn(&Record) -> bool + 'static) -> Condition {
+pub(super) fn test(text: String, holds: impl Fn(&Record) -> bool + 'static) -> Condition {
     Condition { text, evaluate: Box::new(move |record| (holds(record), Some(holds(record)))) }
 }
 
-fn pick<T: Clone>(rng: &mut Rng, items: &[T]) -> T {
+pub(super) fn pick<T: Clone>(rng: &mut Rng, items: &[T]) -> T {
     items[rng.usize(..items.len())].clone()
 }
 
@@ -32,28 +32,43 @@ pub(super) fn condition(rng: &mut Rng, depth: u32) -> Condition {
         7..9 => text_test(rng),
         9 if rng.u32(..6) == 0 => Condition { text: r#"opaque "x""#.into(), evaluate: Box::new(|_| (false, None)) },
         9 => text_test(rng),
-        10..12 => {
-            let Condition { text, evaluate } = condition(rng, depth - 1);
-            let not = move |record: &Record| {
-                let (holds, known) = evaluate(record);
-                (!holds, known.map(|known| !known))
-            };
-            Condition { text: format!("{}({text})", pick(rng, &["not ", "!"])), evaluate: Box::new(not) }
-        }
+        10..12 => not(condition(rng, depth - 1)).respelt(rng, "not (", "!("),
         kind => {
-            let is_or = kind < 14;
-            let parts: Vec<_> = (0..rng.u32(2..4)).map(|_| condition(rng, depth - 1)).collect();
-            let operator = pick(rng, if is_or { &[") or (", ") || ("] } else { &[") and (", ") && ("] });
-            let text = format!("({})", parts.iter().map(|part| &part.text[..]).collect::<Vec<_>>().join(operator));
-            let join = move |record: &Record| {
-                let (holds, known): (Vec<_>, Vec<_>) = parts.iter().map(|part| (part.evaluate)(record)).unzip();
-                let known =
-                    if known.contains(&Some(is_or)) { Some(is_or) } else { (!known.contains(&None)).then_some(!is_or) };
-                (holds.contains(&is_or) == is_or, known)
-            };
-            Condition { text, evaluate: Box::new(join) }
+            let parts = (0..rng.u32(2..4)).map(|_| condition(rng, depth - 1)).collect();
+            join(parts, kind < 14).respelt(rng, ") or (", ") || (").respelt(rng, ") and (", ") && (")
         }
     }
+}
+
+impl Condition {
+    /// Half of the time, writes the first `word` as its `symbol`.
+    fn respelt(self, rng: &mut Rng, word: &str, symbol: &str) -> Self {
+        Self { text: self.text.replacen(word, symbol, rng.usize(..2)), ..self }
+    }
+}
+
+pub(super) fn not(Condition { text, evaluate }: Condition) -> Condition {
+    let not = move |record: &Record| {
+        let (holds, known) = evaluate(record);
+        (!holds, known.map(|known| !known))
+    };
+    Condition { text: format!("not ({text})"), evaluate: Box::new(not) }
+}
+
+pub(super) fn join(parts: Vec<Condition>, is_or: bool) -> Condition {
+    let texts: Vec<_> = parts.iter().map(|part| &part.text[..]).collect();
+    let text = format!("({})", texts.join(if is_or { ") or (" } else { ") and (" }));
+    let join = move |record: &Record| {
+        let (mut holds, mut known) = (!is_or, Some(!is_or));
+        for (own, own_known) in parts.iter().map(|part| (part.evaluate)(record)) {
+            if own_known == Some(is_or) {
+                return (is_or, Some(is_or));
+            }
+            (holds, known) = (if own == is_or { is_or } else { holds }, known.and(own_known));
+        }
+        (holds, known)
+    };
+    Condition { text, evaluate: Box::new(join) }
 }
 
 /// Addresses gather at a few values of each byte, so that rules and records meet.
@@ -194,21 +209,42 @@ fn word(rng: &mut Rng) -> String {
 fn text_test(rng: &mut Rng) -> Condition {
     let field = if rng.u32(..6) == 0 { pick(rng, &["payload", "iif", "oif"]) } else { pick(rng, &HTTP_FIELDS) };
     let (a, b, source) = (word(rng), word(rng), regex(rng, 2));
-    let is_interface = field.ends_with("if");
-    let kind = rng.u32(..if is_interface { 3 } else { 8 });
-    let (text, passes) = match kind {
-        0 | 1 => (format!(r#"{field} {} "{a}""#, ["==", "!="][kind as usize]), oracle(&format!("^{a}$"))),
-        2 => (format!(r#"{field} in {{ "{a}", "{b}" }}"#), oracle(&format!("^({a}|{b})$"))),
-        3 => (field.to_owned(), oracle("")),
-        4 => (format!(r#"{field} contains "{a}""#), oracle(&a)),
-        _ => (format!("{field} ~ /(?:{source})/"), oracle(&source)),
-    };
+    match rng.u32(..8) {
+        0 => text(format!(r#"{field} == "{a}""#), field, &format!("^{a}$"), true),
+        1 => text(format!(r#"{field} != "{a}""#), field, &format!("^{a}$"), false),
+        2 => text(format!(r#"{field} in {{ "{a}", "{b}" }}"#), field, &format!("^({a}|{b})$"), true),
+        3 => text(field.to_owned(), field, "", true),
+        4 => text(format!(r#"{field} contains "{a}""#), field, &a, true),
+        _ => text(format!("{field} ~ /(?:{source})/"), field, &source, true),
+    }
+}
+
+/// A test that holds if the field is there, and it is `wanted` whether some value matches the regex `source`.
+pub(super) fn text(text: String, field: &'static str, source: &str, wanted: bool) -> Condition {
+    let passes = oracle(source);
     let evaluate = move |record: &Record| {
         let is_there = record.values(field).next().is_some();
-        let holds = is_there && record.values(field).any(|value| passes.is_match(value)) != (kind == 1);
-        (holds, (is_there || !is_interface).then_some(holds))
+        let holds = is_there && record.values(field).any(|value| passes.is_match(value)) == wanted;
+        (holds, (is_there || !field.ends_with("if")).then_some(holds))
     };
     Condition { text, evaluate: Box::new(evaluate) }
+}
+
+/// A formula whose tests all read one field, so that they fold.
+pub(super) fn on_one_field(rng: &mut Rng, depth: u32) -> Condition {
+    fn formula(rng: &mut Rng, depth: u32, field: &str) -> Condition {
+        let part = |rng: &mut Rng| formula(rng, depth - 1, field);
+        match rng.u32(..if depth == 0 { 1 } else { 6 }) {
+            0 => std::iter::repeat_with(|| condition(rng, 0))
+                .find(|test| test.text.split(' ').next() == Some(field))
+                .unwrap(),
+            1 => not(part(rng)),
+            kind => join((0..rng.u32(2..4)).map(|_| part(rng)).collect(), kind < 4),
+        }
+    }
+    let field =
+        pick(rng, &["src", "addr", "dport", "port", "vlan", "iif", "http.path", "http.host", r#"http.header["x-a"]"#]);
+    formula(rng, depth, field)
 }
 
 /// A record that keeps the invariants of [`Field`].

@@ -5,23 +5,11 @@ use core::hint::{cold_path, select_unpredictable};
 use zerocopy::{FromBytes, IntoBytes, KnownLayout};
 
 use super::root;
-use super::vector::{self, GROUP, Group, Vector, kernel};
+use crate::machine::vector::{self, GROUP, Queue, RECORDS, Vector, group_at, kernel};
 use crate::table::index::{Gate, Index, MAX_LEVELS, Outcome, Row, State, Tree, Unit};
 use crate::tape::{BATCH, Keys, Plane, TERNARY};
 
-/// Entries are a [`State`] with a record in the low byte. The spare group takes what a vector store spills.
-type Queue = [u32; BATCH + GROUP];
-
 const _: () = assert!(BATCH == 1 << u8::BITS);
-
-static RECORDS: [u32; BATCH] = {
-    let (mut records, mut at) = ([0; BATCH], 0);
-    while at < BATCH {
-        records[at] = at as u32;
-        at += 1;
-    }
-    records
-};
 
 /// A record is in one state of one tree at a time, so no queue outgrows the batch.
 #[derive(FromBytes, IntoBytes, KnownLayout)]
@@ -29,6 +17,7 @@ static RECORDS: [u32; BATCH] = {
 pub(super) struct Queues {
     /// The least [`Outcome`] of each record so far.
     best: [u32; BATCH],
+    /// Entries are a [`State`] with a record in the low byte.
     switches: Queue,
     leaves: Queue,
 }
@@ -60,11 +49,6 @@ impl Queues {
         }
         (live, landed.min(BATCH))
     }
-}
-
-#[inline(always)]
-fn group_at(queue: &mut Queue, at: usize) -> &mut Group {
-    queue[at.min(BATCH)..].first_chunk_mut().expect("a queue has a spare group")
 }
 
 #[inline(always)]

@@ -2,12 +2,11 @@
 
 mod batch;
 mod root;
-mod vector;
-#[cfg(target_arch = "x86_64")]
-mod x86;
 
-use self::vector::{Portable, Vector};
 use super::Path;
+#[cfg(target_arch = "x86_64")]
+use super::vector::x86;
+use super::vector::{self, Portable, Vector};
 use crate::table::index::{Gate, Index, MAX_LEVELS, State, Step, Tree};
 use crate::tape::{Key, Keys, TERNARY};
 

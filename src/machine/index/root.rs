@@ -3,7 +3,7 @@
 use zerocopy::little_endian::{U32, U64};
 use zerocopy::{transmute, transmute_ref};
 
-use super::vector::{Vector, kernel};
+use crate::machine::vector::{Vector, kernel};
 use crate::table::index::{State, Tree};
 use crate::tape::{BATCH, PLANES, Plane};
 

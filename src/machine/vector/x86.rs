@@ -1,16 +1,17 @@
-//! The index's operations in AVX2 and AVX-512.
+//! The indexes' operations in AVX2 and AVX-512.
 
 use core::arch::x86_64::*;
 
 use zerocopy::transmute;
 
-use super::vector::{Group, Vector};
+use super::{Group, Vector};
 use crate::machine::Path;
+use crate::table::classes::{Line, WIDE};
 use crate::table::index::Row;
 use crate::tape::Plane;
 
 #[derive(Clone, Copy)]
-pub(super) struct Avx2(());
+pub(in crate::machine) struct Avx2(());
 
 impl Avx2 {
     pub fn new() -> Option<Self> {
@@ -19,7 +20,7 @@ impl Avx2 {
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct Avx512(());
+pub(in crate::machine) struct Avx512(());
 
 impl Avx512 {
     pub fn new() -> Option<Self> {
@@ -75,6 +76,22 @@ impl Vector for Avx2 {
     }
 
     #[inline(always)]
+    fn and<'a>(self, lines: impl Iterator<Item = &'a Line>) -> ([u64; WIDE], u32) {
+        let mut halves: [__m256i; 2] = transmute!([u64::MAX; WIDE]);
+        // SAFETY: `new` has checked for the features in use.
+        let empty = unsafe {
+            for line in lines {
+                let line: [__m256i; 2] = transmute!(*line);
+                halves = [_mm256_and_si256(halves[0], line[0]), _mm256_and_si256(halves[1], line[1])];
+            }
+            let low = _mm256_castsi256_pd(_mm256_cmpeq_epi64(halves[0], _mm256_setzero_si256()));
+            let high = _mm256_castsi256_pd(_mm256_cmpeq_epi64(halves[1], _mm256_setzero_si256()));
+            _mm256_movemask_pd(low) | _mm256_movemask_pd(high) << 4
+        };
+        (transmute!(halves), empty as u32 ^ 0xff)
+    }
+
+    #[inline(always)]
     fn inside(self, key: &Plane, row: &Row, ternary: &Plane) -> u32 {
         let (low, span): ([__m256i; 2], [__m256i; 2]) = (transmute!(row.low), transmute!(row.span));
         // SAFETY: `new` has checked for the features in use.
@@ -119,6 +136,19 @@ impl Vector for Avx512 {
         };
         *kept = transmute!(packed);
         chosen.count_ones() as usize
+    }
+
+    #[inline(always)]
+    fn and<'a>(self, lines: impl Iterator<Item = &'a Line>) -> ([u64; WIDE], u32) {
+        let mut words: __m512i = transmute!([u64::MAX; WIDE]);
+        // SAFETY: `new` has checked for the features in use.
+        let filled = unsafe {
+            for line in lines {
+                words = _mm512_and_si512(words, transmute!(*line));
+            }
+            _mm512_test_epi64_mask(words, words)
+        };
+        (transmute!(words), filled.into())
     }
 
     #[inline(always)]

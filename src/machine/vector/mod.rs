@@ -1,14 +1,35 @@
-//! The operations that the index needs from an instruction set, and their portable forms.
+//! The operations that the indexes need from an instruction set, and their portable forms.
+
+#[cfg(target_arch = "x86_64")]
+pub(super) mod x86;
 
 use zerocopy::little_endian::U64;
 use zerocopy::{transmute, transmute_ref};
 
+use crate::table::classes::{Line, WIDE};
 use crate::table::index::{Row, Unit, WIDTH};
-use crate::tape::Plane;
+use crate::tape::{BATCH, Plane};
 
 /// The queue entries that are sifted at once.
 pub(super) const GROUP: usize = 16;
 pub(super) type Group = [u32; GROUP];
+
+/// An entry for each record of a batch. The spare group takes what a vector store spills.
+pub(super) type Queue = [u32; BATCH + GROUP];
+
+pub(super) static RECORDS: [u32; BATCH] = {
+    let (mut records, mut at) = ([0; BATCH], 0);
+    while at < BATCH {
+        records[at] = at as u32;
+        at += 1;
+    }
+    records
+};
+
+#[inline(always)]
+pub(super) fn group_at(queue: &mut Queue, at: usize) -> &mut Group {
+    queue[at.min(BATCH)..].first_chunk_mut().expect("a queue has a spare group")
+}
 
 /// An instruction set. Having a value of the type proves that the processor has it.
 pub(super) trait Vector: Copy {
@@ -32,6 +53,9 @@ pub(super) trait Vector: Copy {
 
     /// Copies each item whose test has `flag` to the front of `kept`, and counts them. The rest of `kept` is spoilt.
     fn keep(self, items: &Group, tests: &Group, flag: u32, kept: &mut Group) -> usize;
+
+    /// The AND of `lines`, and a bit for each of its words that is not 0.
+    fn and<'a>(self, lines: impl Iterator<Item = &'a Line>) -> ([u64; WIDE], u32);
 
     /// A byte for each box of the row, with its top bit set if the last lane of `key`
     /// lies in the box, and all its other bits set if all other lanes do.
@@ -108,6 +132,12 @@ impl Vector for Portable {
             count += usize::from(test & flag != 0);
         }
         count
+    }
+
+    #[inline(always)]
+    fn and<'a>(self, lines: impl Iterator<Item = &'a Line>) -> ([u64; WIDE], u32) {
+        let words = lines.fold([u64::MAX; WIDE], |words, line| core::array::from_fn(|at| words[at] & line[at].get()));
+        (words, words.into_iter().rfold(0, |filled, word| filled << 1 | u32::from(word != 0)))
     }
 
     #[inline(always)]
