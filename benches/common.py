@@ -9,6 +9,7 @@ import shutil
 import subprocess
 import sys
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,14 @@ REPOSITORY = Path(__file__).resolve().parent.parent
 TARGET = Path(os.environ.get("CARGO_TARGET_DIR", REPOSITORY / "target"))
 # Generated inputs are kept here between runs.
 WORK = TARGET / "bench"
+SAMPLE = REPOSITORY / "examples/sample.pcap"
+# A child's peak memory starts at its parent's, so a small process stands in between.
+MEASURE = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run(sys.argv[1:], stdout=sys.stderr, check=True)
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 
 Report = dict[str, Any]
 Argument = str | Path
@@ -88,6 +97,29 @@ def peer(name: str) -> Path:
     source = REPOSITORY / f"benches/peers/{name}_peer.c"
     output("cc", "-O2", source, "-o", driver, *shlex.split(output("pkg-config", "--cflags", library)), *flags)
     return driver
+
+
+@dataclass
+class Build:
+    table: Path
+    seconds: float
+    peak_megabytes: float
+
+    @property
+    def megabytes(self) -> float:
+        return self.table.stat().st_size / 1e6
+
+    def load_seconds(self) -> float:
+        runs = (report(csmc(), "bench", self.table, SAMPLE, "--json") for _ in range(3))
+        return min(float(run["load_seconds"]) for run in runs)
+
+
+def build(rules: Path, table: Path | None = None, *options: str) -> Build:
+    """Times the whole of `csmc compile`, from reading the rules to writing the table."""
+    table = table or work(f"{rules.stem}.bin")
+    command: list[Argument] = [csmc(), "compile", rules, "-o", table, *options]
+    seconds, kibibytes = output(sys.executable, "-c", MEASURE, *command).split()
+    return Build(table, float(seconds), int(kibibytes) * 1024 / 1e6)
 
 
 def rate(table: Path, capture: Path, *options: str) -> float:

@@ -4,7 +4,6 @@
 import json
 import subprocess
 import sys
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from statistics import geometric_mean
@@ -12,42 +11,12 @@ from statistics import geometric_mean
 import chart
 import common
 import rule_sets
-from common import csmc, print_head, print_row, rate, work
+from common import SAMPLE, Build, build, csmc, print_head, print_row, rate, work
 from rule_sets import AddressList, ClassBench
 
 SIZES = ["1k", "10k", "100k"]
 PARTS = ["peer", "ipv6", "list", "million"]
-SAMPLE = common.REPOSITORY / "examples/sample.pcap"
 PEER_PATHS = ["scalar", "sse", "neon", "avx2", "avx512x16", "avx512x32"]
-# A child's peak memory starts at its parent's, so a small process stands in between.
-MEASURE = """
-import resource, subprocess, sys, time
-start = time.perf_counter()
-subprocess.run(sys.argv[1:], stdout=sys.stderr, check=True)
-print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
-"""
-
-
-@dataclass
-class Build:
-    table: Path
-    seconds: float
-    peak_megabytes: float
-
-    @property
-    def megabytes(self) -> float:
-        return self.table.stat().st_size / 1e6
-
-    def load_seconds(self) -> float:
-        runs = (common.report(csmc(), "bench", self.table, SAMPLE, "--json") for _ in range(3))
-        return min(float(run["load_seconds"]) for run in runs)
-
-
-def build(rules: Path) -> Build:
-    """Times the whole of `csmc compile`, from reading the rules to writing the table."""
-    table = work(f"{rules.stem}.bin")
-    seconds, kibibytes = common.output(sys.executable, "-c", MEASURE, csmc(), "compile", rules, "-o", table).split()
-    return Build(table, float(seconds), int(kibibytes) * 1024 / 1e6)
 
 
 class Peer:
