@@ -55,14 +55,10 @@ impl<'a> Bounding<'a> {
                 Some(Bounds::union(&Vec::from_iter(&parts)))
             }
             Node::Address(field, addresses) => {
-                let span = |(Block::Range(family, first, _) | Block::Masked(family, first, _)), last| {
-                    (position(family.address(first)), position(family.address(last)))
-                };
-                let mut members = addresses.blocks().map(|block| match block {
-                    Block::Range(_, _, last) => span(block, last),
-                    Block::Masked(family, value, mask) => span(block, value | !mask & family.ones()),
-                });
-                Some(along(axis(field)?, &mut hulls(addresses), &mut members))
+                Some(along(axis(field)?, &mut hulls(addresses), &mut addresses.blocks().map(span)))
+            }
+            Node::EitherAddress(block) => {
+                [Field::Src, Field::Dst].iter().map(|side| Some(Cuboid::ALL.with(axis(side)?, span(*block)))).collect()
             }
             // A later fragment has no ports.
             Node::Number(Field::Fragment, values) if values.as_slice() == [(LATER, LATER)] => {
@@ -120,4 +116,13 @@ fn hulls(addresses: &AddressSet) -> impl Iterator<Item = (u128, u128)> {
     let v6 = addresses.v6_masked.iter().map(|m| (m.value, m.value | !m.mask)).chain(ends(addresses.v6.as_slice()));
     let mapped = |bits: u32| position(IpAddr::V4(bits.into()));
     v4.map(move |(first, last)| (mapped(first), mapped(last))).chain(v6)
+}
+
+/// The interval around a block.
+fn span(block: Block) -> Span {
+    let (first, last) = match block {
+        Block::Range(_, first, last) => (first, last),
+        Block::Masked(family, value, mask) => (value, value | !mask & family.ones()),
+    };
+    (position(block.family().address(first)), position(block.family().address(last)))
 }

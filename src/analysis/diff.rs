@@ -9,7 +9,7 @@ use super::budget::{Bounded, Budget, OverBudget, Progress};
 use super::example::{self, Example, Sought};
 use super::policy::{Alike, Policy};
 use super::space::{Next, Space, unknowns};
-use crate::rules::{EntryRef, RuleSet};
+use crate::rules::{AddressSet, EntryRef, Node, Rule, RuleSet};
 
 /// How many differences are listed where a proof fails.
 const PROOF_DIFFERENCES: usize = 100;
@@ -85,6 +85,11 @@ fn compare<'a>(
     budget: Budget,
     progress: Progress,
 ) -> Bounded<Comparison<'a>> {
+    if let [Some(old), Some(new)] = sets.map(listed_addresses)
+        && old == new
+    {
+        return Ok(Comparison::default());
+    }
     let mut space = Space::new(budget, sets);
     space.pair(unknowns(sets[0], alike.trust()), unknowns(sets[1], alike.trust()));
     let [old, new] = sets.map(|rules| Policy::new(&mut space, slice::from_ref(rules), alike, progress));
@@ -125,6 +130,16 @@ fn compare<'a>(
         .map(|(steps, example)| Difference { decisions: decisions(steps), example: *example })
         .collect();
     Ok(result)
+}
+
+/// All that a rule set does, if it is only address lists: their addresses, their one action, and the default.
+fn listed_addresses(rules: &RuleSet) -> Option<(AddressSet, &str, &str)> {
+    let action = &*rules.entries.first()?.action;
+    let block = |rule: &Rule| match *rule.condition {
+        Node::EitherAddress(block) if rules.action(&rule.outcome) == action => Some(block),
+        _ => None,
+    };
+    Some((rules.rules.iter().map(block).collect::<Option<_>>()?, action, &rules.default))
 }
 
 fn decision<'a>(policy: &Policy<'a>, step: usize) -> Decision<'a> {

@@ -8,8 +8,10 @@ use super::budget::Bounded;
 use super::terms::conjuncts;
 use super::text::{Matcher, accepts, pairs, required_pairs};
 use super::{Decision, Packet};
-use crate::rules::{Condition, EntryRef, Node, Notation, Operand, Outcome, Pattern, Rule, RuleSet, TextTest};
-use crate::tape::TextField;
+use crate::rules::{
+    AddressSet, Condition, EntryRef, Node, Notation, Operand, Outcome, Pattern, Rule, RuleSet, TextTest,
+};
+use crate::tape::{Field, TextField};
 
 pub(crate) struct Explanation<'a> {
     pub decision: Decision<'a>,
@@ -123,6 +125,15 @@ impl<'a> Judge<'_, 'a> {
             Node::Any(parts) => self.combine(parts, true)?,
             Node::Not(part) => self.truth(part).map(|truth| Truth { holds: !truth.holds, ..truth })?,
             Node::Address(field, set) => sure(packet.key.address(*field).is_some_and(|value| set.contains(value))),
+            Node::EitherAddress(block) => {
+                let set = AddressSet::from_iter([*block]);
+                sure(
+                    [Field::Src, Field::Dst]
+                        .into_iter()
+                        .filter_map(|side| packet.key.address(side))
+                        .any(|own| set.contains(own)),
+                )
+            }
             Node::Number(field, set) => sure(packet.key.number(*field).is_some_and(|value| set.contains(value))),
             Node::Text(field @ (TextField::Iif | TextField::Oif), _) if packet.value(field).is_none() => {
                 Truth { holds: false, is_sure: false }

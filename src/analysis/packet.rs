@@ -29,6 +29,7 @@ impl Reads {
         let conditions = sets.into_iter().flat_map(|set| &set.rules).map(|rule| &rule.condition);
         Condition::for_each_test(conditions, |test| match &**test {
             Node::Address(field, _) | Node::Number(field, _) => drop(header.insert(*field)),
+            Node::EitherAddress(_) => header.extend([Field::Src, Field::Dst]),
             Node::Text(field, _) => drop(text.insert(field.clone())),
             _ => {}
         });

@@ -36,7 +36,7 @@ fn is_telling(test: &Condition) -> bool {
     match &**test {
         Node::Address(_, addresses) => !is_whole_family(addresses),
         Node::Number(Field::Proto | Field::TcpFlags | Field::Fragment | Field::CtState | Field::Http, _) => false,
-        Node::Number(..) | Node::Text(_, TextTest::Matches(_) | TextTest::Parses(_)) => true,
+        Node::EitherAddress(_) | Node::Number(..) | Node::Text(_, TextTest::Matches(_) | TextTest::Parses(_)) => true,
         _ => false,
     }
 }

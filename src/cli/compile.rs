@@ -1,5 +1,6 @@
 //! `csmc compile`: rules to a table.
 
+use std::borrow::Cow;
 use std::io::{self, Write};
 use std::path::PathBuf;
 use std::time::Instant;
@@ -11,10 +12,9 @@ use serde::Serialize;
 use super::Status;
 use super::output::{OutputFile, Stdout, print_json};
 use super::rules::RuleOptions;
-use crate::compile::{Goal, Options, Stats, compile};
+use crate::compile::{Goal, Options, Stats, compile_from};
 use crate::escape;
 use crate::formats::Loaded;
-use crate::rules::RuleSet;
 
 /// Compile rules to a table, and say what deduplication saved
 #[derive(clap::Args)]
@@ -70,13 +70,16 @@ impl Compile {
     pub(super) fn run(self) -> Result<Status> {
         let start = Instant::now();
         let (rules, loaded) = self.reading.load_one(&self.rules)?;
+        let name = rules.name.clone();
         let mut file = OutputFile::create(&self.output, &loaded.files)?;
         let goal = match self.optimize {
             Optimize::Speed => Goal::Speed,
             Optimize::Size => Goal::Size,
         };
-        let compiled =
-            compile(&rules, &Options { dedup: !self.no_dedup, goal, stack: self.stack, ..Options::default() })?;
+        let compiled = compile_from(
+            Cow::Owned(rules),
+            &Options { dedup: !self.no_dedup, goal, stack: self.stack, ..Options::default() },
+        )?;
         file.write_all(&compiled.bytes)?;
         file.finish()?;
 
@@ -84,12 +87,12 @@ impl Compile {
         if self.json {
             print_json(&summary)?;
         } else {
-            self.print(&mut Stdout, &rules, &loaded, &summary)?;
+            self.print(&mut Stdout, name.as_deref(), &loaded, &summary)?;
         }
         Ok(Status::Success)
     }
 
-    fn print(&self, out: &mut impl Write, rules: &RuleSet, loaded: &Loaded, summary: &Summary) -> io::Result<()> {
+    fn print(&self, out: &mut impl Write, name: Option<&str>, loaded: &Loaded, summary: &Summary) -> io::Result<()> {
         let shown = |path: &PathBuf| escape::terminal(&path.display().to_string()).into_owned();
         let Summary { stats, seconds } = summary;
         for source in &loaded.sources {
@@ -98,7 +101,7 @@ impl Compile {
         for named in &loaded.named {
             writeln!(out, "read {} (for {})", shown(&named.path), escape::terminal(&named.place.label()))?;
         }
-        let list = rules.name.as_ref().map(|name| format!(" in {}", escape::terminal(name))).unwrap_or_default();
+        let list = name.map(|name| format!(" in {}", escape::terminal(name))).unwrap_or_default();
         writeln!(out, "\nrules          {}{list}", stats.rules)?;
         write!(out, "sub-rules      {} as written, {} once normalised, ", stats.sub_rules_written, stats.sub_rules)?;
         if self.no_dedup {

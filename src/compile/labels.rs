@@ -1,32 +1,40 @@
 //! The names that a table gives its verdicts.
 
-use std::sync::Arc;
-
 use rustc_hash::FxHashMap;
 
 use super::lower::address;
-use crate::rules::{Entry, EntryRef, Outcome, RuleSet};
-use crate::table::{Label, Labels};
+use crate::rules::{EntryRef, Outcome, Rule, RuleSet};
+use crate::table::Labels;
+use crate::table::container::Writer;
+use crate::table::labels::Name;
 
-pub(super) fn labels(rules: &RuleSet, outputs: Vec<String>) -> Labels {
-    let mut files: FxHashMap<usize, Arc<str>> = FxHashMap::default();
-    let label = |entry: &EntryRef| {
-        let Entry { action, place, .. } = &**entry;
-        let base_name = || place.source.path.file_name().unwrap_or_default().to_string_lossy().into();
-        let file = files.entry(address(&place.source)).or_insert_with(base_name).clone();
-        Label { rule: Some(entry.name().into()), action: action.clone(), file, line: place.line }
+pub(super) fn write(rules: &RuleSet, outputs: &[String], table: &mut Writer) {
+    let sources = rules.lists.iter().map(|list| &list.source);
+    let files: FxHashMap<_, _> = sources
+        .map(|source| (address(source), source.path.file_name().unwrap_or_default().to_string_lossy()))
+        .collect();
+    // A label's own file has only its base name, which does not tell namesakes apart.
+    let is_plain = |entry: &&EntryRef| {
+        entry.given_name.is_some() || entry.place.source.name == files[&address(&entry.place.source)]
     };
-    let mut labels: Vec<_> = rules.entries.iter().map(label).collect();
-    let default = |action: &Arc<str>| Label { rule: None, action: action.clone(), file: "".into(), line: 0 };
-    let mut defaults = FxHashMap::default();
-    let position = |outcome: &Outcome| match outcome {
+    let long_names: Vec<_> = rules.entries.iter().filter(|entry| !is_plain(entry)).map(|entry| entry.name()).collect();
+    let mut long_names = long_names.iter();
+    let labels = rules.entries.iter().map(|entry| {
+        let name = if is_plain(&entry) { entry.given_name.as_deref() } else { long_names.next().map(|name| &**name) };
+        let file = &*files[&address(&entry.place.source)];
+        (name.map_or(Name::Place, Name::Own), &*entry.action, file, entry.place.line)
+    });
+
+    let mut defaults = Vec::new();
+    let position = |rule: &Rule| match &rule.outcome {
         Outcome::Entry(entry) => entry.0,
-        Outcome::Default(action) | Outcome::Assumed(action) => *defaults.entry(action.clone()).or_insert_with(|| {
-            labels.push(default(action));
-            labels.len() as u32 - 1
-        }),
+        Outcome::Default(action) | Outcome::Assumed(action) => {
+            let known = defaults.iter().position(|known| known == action).unwrap_or(defaults.len());
+            defaults.extend((known == defaults.len()).then(|| action.clone()));
+            (rules.entries.len() + known) as u32
+        }
     };
-    let of_rule = rules.rules.iter().map(|rule| &rule.outcome).map(position).collect();
-    labels.push(default(&rules.default));
-    Labels { labels, of_rule, outputs }
+    let of_rule = rules.rules.iter().map(position).collect();
+    let defaults = defaults.iter().chain([&rules.default]).map(|action| (Name::Default, &**action, "", 0));
+    Labels::write(labels.chain(defaults), of_rule, outputs, table);
 }

@@ -13,6 +13,7 @@ mod sharing;
 #[cfg(test)]
 mod tests;
 
+use std::borrow::Cow;
 use std::time::Instant;
 
 use serde::Serialize;
@@ -29,8 +30,15 @@ use crate::table::container::Writer;
 /// # Errors
 /// If the rules pass one of the table's limits.
 pub fn compile(rules: &RuleSet, options: &Options) -> Result<Compiled, Error> {
-    let mut stats = Stats { rules: rules.entries.len(), ..Stats::default() };
-    let program = timed("lower", || lower::lower(rules, options))?;
+    compile_from(Cow::Borrowed(rules), options)
+}
+
+/// The same. Rules that are handed over are freed before the passes that need the most memory.
+pub(crate) fn compile_from(rules: Cow<RuleSet>, options: &Options) -> Result<Compiled, Error> {
+    let (mut stats, mut labels) = (Stats { rules: rules.entries.len(), ..Stats::default() }, Writer::default());
+    let program = timed("lower", || lower::lower(&rules, options))?;
+    timed("label", || labels::write(&rules, &program.outputs, &mut labels));
+    drop(rules);
     let mut program = timed("reduce", || reduce::reduce(program, options, &mut stats)).program;
     let plan = timed("anchor", || anchor::plan(&mut program));
     let classes = timed("classes", || classes::build(&program, &plan.candidates, options));
@@ -40,7 +48,7 @@ pub fn compile(rules: &RuleSet, options: &Options) -> Result<Compiled, Error> {
     let without = may_do_without.then(|| assemble(&mut program, &plan, None, options)).transpose()?;
     let table = assemble(&mut program, &plan, classes, options)?;
     let mut table = without.filter(|without| without.bytes() <= table.bytes()).unwrap_or(table);
-    timed("label", || labels::labels(rules, program.outputs).write(&mut table));
+    table.append(labels);
 
     let bytes = table.finish().ok_or_else(|| Error::new("the table would pass the limit of 4 GiB"))?;
     stats.table_bytes = bytes.len();

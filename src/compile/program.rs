@@ -123,6 +123,12 @@ impl Guards {
         guards
     }
 
+    /// Frees what only growth needs. No guard may be added after it.
+    pub fn shrink(&mut self) {
+        self.interned = HashTable::new();
+        self.guards.shrink_to_fit();
+    }
+
     pub fn len(&self) -> usize {
         self.guards.len()
     }

@@ -15,6 +15,8 @@ pub(super) struct Reduced {
 }
 
 pub(super) fn reduce(mut program: Program, options: &Options, stats: &mut Stats) -> Reduced {
+    program.grammar.shrink();
+    program.guards.shrink();
     let mut roots: Vec<_> = program.guards.iter().filter_map(|(_, guard)| nonterminal(guard)).collect();
     for rule in &program.text_rules {
         roots.extend(rule.language);
@@ -32,6 +34,8 @@ pub(super) fn reduce(mut program: Program, options: &Options, stats: &mut Stats)
     (stats.equivalence_proofs, stats.undecided) = (reduction.proofs, reduction.undecided);
     (stats.nonterminals_before, stats.nonterminals_after) = (program.grammar.len(), reduction.grammar.len());
 
+    // The old grammar makes room for the new guards.
+    program.grammar = Grammar::default();
     let text_images = reduce_text(&mut program.text_rules, &reduction);
     let (guards, images) = reduce_guards(&program.guards, &reduction, &text_images);
     let image = |guard: &mut GuardId| *guard = images[guard.index()];

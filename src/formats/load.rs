@@ -33,9 +33,10 @@ impl Loaded {
         log.finish().map(|_| self)
     }
 
-    /// Takes the rule set out, or lists the names if there are several.
+    /// Takes the rule set out, or lists the names if there are several. The rest of the configuration is freed.
     pub fn take_one(&mut self) -> Result<RuleSet, Diagnostics> {
         if self.sets.len() == 1 {
+            self.configuration = Configuration::default();
             return Ok(self.sets.remove(0));
         }
         let names: Vec<_> = self.sets.iter().filter_map(|set| set.name.as_deref()).collect();

@@ -115,6 +115,14 @@ impl Grammar {
         new
     }
 
+    /// Frees what only growth needs. What is interned later is not shared with what is there.
+    pub fn shrink(&mut self) {
+        self.interned = HashTable::new();
+        self.rows.shrink_to_fit();
+        self.productions.shrink_to_fit();
+        self.bodies.shrink_to_fit();
+    }
+
     /// The productions of `head`, by ascending input.
     pub fn productions(&self, head: NonTerminal) -> impl ExactSizeIterator<Item = Production<'_>> + Clone {
         self.row(head).iter().map(|stored| Production { first: stored.first, last: stored.last, body: self.of(stored) })

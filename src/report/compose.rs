@@ -224,6 +224,7 @@ fn titles(item: &Item) -> String {
 fn spelling(entry: &Entry, test: &Condition) -> String {
     let field = |test: &Condition| match &**test {
         Node::Address(field, _) | Node::Number(field, _) => field.name().to_owned(),
+        Node::EitherAddress(_) => "addr".into(),
         Node::Text(field, _) => field.to_string(),
         _ => String::new(),
     };

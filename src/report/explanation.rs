@@ -129,6 +129,12 @@ fn fact(test: &Condition, packet: &Packet) -> Option<String> {
             return Some(format!("it is {}an HTTP request", header_value(packet, Field::Http).map_or("not ", |_| "")));
         }
         Node::Address(field, _) | Node::Number(field, _) => (field.name().into(), header_value(packet, *field)),
+        Node::EitherAddress(_) => {
+            let sides = header_value(packet, Field::Src).zip(header_value(packet, Field::Dst));
+            return Some(
+                sides.map_or("there is no address".into(), |(src, dst)| format!("src is {src} and dst is {dst}")),
+            );
+        }
         Node::Text(field, _) => (field.to_string(), text_value(packet, field)),
         Node::Opaque(opaque) => return Some(format!("`{}` is taken as false", opaque.text)),
         _ => return None,

@@ -32,7 +32,7 @@ enum Key<'a> {
 }
 
 impl<'a> Key<'a> {
-    /// `None` for a node that is like no other: each opaque condition is a variable of its own.
+    /// `None` for a node that is not shared: an opaque condition is a variable of its own, and a list seldom repeats.
     fn of(node: &'a Node) -> Option<Self> {
         Some(match node {
             Node::All(parts) => Self::All(parts),
@@ -43,7 +43,7 @@ impl<'a> Key<'a> {
             Node::Text(field, TextTest::Present) => Self::Text(field, 0),
             Node::Text(field, TextTest::Matches(patterns)) => Self::Text(field, Arc::as_ptr(patterns).addr()),
             Node::Text(field, TextTest::Parses(grammar)) => Self::Text(field, Arc::as_ptr(grammar).addr()),
-            Node::Opaque(_) | Node::Assumed { .. } => return None,
+            Node::EitherAddress(_) | Node::Opaque(_) | Node::Assumed { .. } => return None,
         })
     }
 }
@@ -163,6 +163,10 @@ impl Arena {
 
     pub fn addresses(&self, field: Field, blocks: impl IntoIterator<Item = Block>) -> Condition {
         self.address_in(field, &self.address_set(blocks))
+    }
+
+    pub fn either_address(&self, block: Block) -> Condition {
+        Condition::new(Node::EitherAddress(block))
     }
 
     pub fn family(&self, family: Family) -> Condition {

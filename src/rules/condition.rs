@@ -7,7 +7,7 @@ use std::sync::Arc;
 use regex_syntax::hir::Hir;
 use rustc_hash::FxHashSet;
 
-use super::{AddressSet, Place, Ranges};
+use super::{AddressSet, Block, Place, Ranges};
 use crate::grammar::{Grammar, NonTerminal};
 use crate::tape::{Field, TextField};
 
@@ -29,6 +29,8 @@ pub(crate) enum Node {
     Any(Box<[Condition]>),
     Not(Condition),
     Address(Field, Arc<AddressSet>),
+    /// The source or the destination is in the block. It is one node because a list may have millions of these.
+    EitherAddress(Block),
     Number(Field, Arc<Ranges<u16>>),
     Text(TextName, TextTest),
     Opaque(Box<Opaque>),
@@ -103,7 +105,10 @@ impl Condition {
         for condition in conditions {
             stack.push(condition);
             while let Some(condition) = stack.pop() {
-                let is_test = matches!(**condition, Node::Address(..) | Node::Number(..) | Node::Text(..));
+                let is_test = matches!(
+                    **condition,
+                    Node::Address(..) | Node::EitherAddress(_) | Node::Number(..) | Node::Text(..)
+                );
                 if is_test || condition.unknown(trust).is_some() {
                     visit(condition);
                 } else if seen.insert(condition) {

@@ -24,6 +24,10 @@ impl Values {
     pub fn of(test: &Condition) -> Option<(Topic, Self)> {
         match &**test {
             Node::Address(field, set) => Some((Topic::Header(vec![*field]), Self::Addresses(set.clone()))),
+            Node::EitherAddress(block) => Some((
+                Topic::Header(vec![Field::Src, Field::Dst]),
+                Self::Addresses(Arc::new([*block].into_iter().collect())),
+            )),
             // These read as tests of their own, not as values.
             Node::Number(Field::TcpFlags | Field::Fragment | Field::Http, _) => None,
             Node::Number(field, set) => Some((Topic::Header(vec![*field]), Self::Numbers(set.clone()))),

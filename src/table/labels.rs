@@ -54,7 +54,7 @@ struct StoredLabel<'a> {
 }
 
 #[derive(Serialize, Deserialize)]
-enum Name<'a> {
+pub(crate) enum Name<'a> {
     Default,
     /// `FILE:LINE`.
     Place,
@@ -91,25 +91,26 @@ impl Labels {
         self.outputs.get(symbol as usize).map_or("?", String::as_str)
     }
 
-    pub(crate) fn write(&self, writer: &mut Writer) {
-        let mut stored = Stored { outputs: self.outputs.iter().map(String::as_str).collect(), ..Stored::default() };
-        let (mut numbers, mut spelling) = (rustc_hash::FxHashMap::default(), String::new());
-        for label in &self.labels {
-            let [action, file] = [&*label.action, &*label.file].map(|text| {
+    /// Stores labels, each given as its name, action, file and line. The last is for records that no rule matches.
+    pub(crate) fn write<'a>(
+        labels: impl Iterator<Item = (Name<'a>, &'a str, &'a str, u32)>,
+        of_rule: Vec<u32>,
+        outputs: &'a [String],
+        writer: &mut Writer,
+    ) {
+        let mut stored = Stored { outputs: outputs.iter().map(String::as_str).collect(), ..Stored::default() };
+        let mut numbers = rustc_hash::FxHashMap::default();
+        for (name, action, file, line) in labels {
+            let [action, file] = [action, file].map(|text| {
                 *numbers.entry(text).or_insert_with(|| {
                     stored.strings.push(text);
                     stored.strings.len() as u32 - 1
                 })
             });
-            let name = match &label.rule {
-                None => Name::Default,
-                Some(name) if **name == *place(&mut spelling, &label.file, label.line) => Name::Place,
-                Some(name) => Name::Own(name),
-            };
-            stored.labels.push(StoredLabel { name, action, file, line: label.line });
+            stored.labels.push(StoredLabel { name, action, file, line });
         }
-        if !self.of_rule.iter().copied().eq(0..self.of_rule.len() as u32) {
-            stored.of_rule.clone_from(&self.of_rule);
+        if !of_rule.iter().copied().eq(0..of_rule.len() as u32) {
+            stored.of_rule = of_rule;
         }
         let bytes = bincode::serde::encode_to_vec(&stored, encoding()).expect("plain data encodes into memory");
         writer.add(LABELS, &bytes);

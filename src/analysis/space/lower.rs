@@ -36,6 +36,12 @@ impl<'a> Lowering<'a> {
                 space.diagrams.apply(Operation::Minus, Set::FULL, part)?
             }
             Node::Address(field, addresses) => space.diagrams.address(*field, addresses, space.order)?,
+            Node::EitherAddress(block) => {
+                let addresses = [*block].into_iter().collect();
+                let [src, dst] =
+                    [Field::Src, Field::Dst].map(|side| space.diagrams.address(side, &addresses, space.order));
+                space.fold(Operation::Or, &[src?, dst?])?
+            }
             Node::Number(field, values) => space.diagrams.number(*field, values)?,
             Node::Text(field, test) => space.text(field, test)?,
             Node::Assumed { value, .. } if condition.unknown(self.trust).is_none() => self.set(space, value)?,

@@ -1,5 +1,6 @@
 //! Loads the table to run, or compiles the rules that stand in its place.
 
+use std::borrow::Cow;
 use std::fs::{self, File};
 use std::io::Read;
 use std::path::{Path, PathBuf};
@@ -62,9 +63,9 @@ impl TableSource {
         let files: Vec<_> = [file].into_iter().chain(more.map(PathBuf::as_path)).collect();
         *rest = &rest[files.len() - 1..];
         let (rules, loaded) = options.load_one(&files)?;
-        let compiled = compile::compile(&rules, &compile::Options::default())?;
-        let rules = tracing::enabled!(tracing::Level::INFO).then_some(rules);
-        Ok(Self { storage: compiled.bytes.into(), path: path.into(), files: loaded.files, rules })
+        let kept = tracing::enabled!(tracing::Level::INFO).then(|| rules.clone());
+        let compiled = compile::compile_from(Cow::Owned(rules), &compile::Options::default())?;
+        Ok(Self { storage: compiled.bytes.into(), path: path.into(), files: loaded.files, rules: kept })
     }
 
     pub fn policy(&self, path: Option<machine::Path>) -> Result<Policy<'_>> {

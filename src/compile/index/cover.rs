@@ -2,6 +2,8 @@
 
 use std::rc::Rc;
 
+use rustc_hash::FxHashMap;
+
 use super::gates::Gates;
 use super::piece::{Piece, coarsen, tidy};
 use super::values::Values;
@@ -30,7 +32,7 @@ pub(super) fn entries(program: &Program, candidates: &[Candidate], goal: Goal, g
     let entries = limits.find_map(|limit| {
         let work = if limit == 1 { usize::MAX } else { 8 * most };
         *gates = Gates::new(if limit > SMALL_LIMIT { Gates::MOST } else { 0 });
-        let known = vec![[None, None]; uses.len()];
+        let known = FxHashMap::default();
         let mut coverer = Coverer { program, values: &mut values, gates, uses: &uses, known, limit, work, listed: 0 };
         let mut entries = Vec::with_capacity(candidates.len());
         for &Candidate { rule, guard } in candidates {
@@ -40,6 +42,7 @@ pub(super) fn entries(program: &Program, candidates: &[Candidate], goal: Goal, g
                 step: Step::new(rule, !piece.is_exact),
             };
             entries.extend(coverer.cover(guard, true)?.iter().map(entry));
+            coverer.values.limit_memory();
             (entries.len() <= most).then_some(())?;
         }
         // The table should grow with what was written: the rules, and the values that they list.
@@ -53,8 +56,8 @@ struct Coverer<'a, 'grammar> {
     values: &'a mut Values<'grammar>,
     gates: &'a mut Gates,
     uses: &'a [u32],
-    /// Each guard's cover for either answer, once made.
-    known: Vec<[Option<Cover>; 2]>,
+    /// The cover of each shared guard for either answer, once made.
+    known: FxHashMap<(GuardId, bool), Cover>,
     limit: usize,
     /// The boxes that may still be made.
     work: usize,
@@ -65,7 +68,7 @@ struct Coverer<'a, 'grammar> {
 impl Coverer<'_, '_> {
     /// Covers the keys on which `guard` has the answer `holds`, unless the work runs out.
     fn cover(&mut self, guard: GuardId, holds: bool) -> Option<Cover> {
-        if let Some(cover) = &self.known[guard.index()][usize::from(holds)] {
+        if let Some(cover) = self.known.get(&(guard, holds)) {
             return Some(cover.clone());
         }
         let pieces = match (&self.program.guards[guard], holds) {
@@ -83,7 +86,7 @@ impl Coverer<'_, '_> {
         let cover = Cover::from(coarsen(&tidy(pieces), self.limit));
         // A guard with one user is asked for at most once for each answer.
         if self.uses[guard.index()] > 1 {
-            self.known[guard.index()][usize::from(holds)] = Some(cover.clone());
+            self.known.insert((guard, holds), cover.clone());
         }
         Some(cover)
     }

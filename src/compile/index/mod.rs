@@ -61,7 +61,10 @@ struct Entry<const N: usize = PLANES> {
 pub(super) fn build(program: &Program, candidates: &[Candidate], goal: Goal) -> Result<IndexSections, Error> {
     let mut gates = Gates::default();
     let mut entries = cover::entries(program, candidates, goal, &mut gates);
-    entries.sort_by_key(|entry| entry.step);
+    // A sort would take half as much memory again.
+    if !entries.is_sorted_by_key(|entry| entry.step) {
+        entries.sort_by_key(|entry| entry.step);
+    }
     let mut tried: Vec<u32> =
         entries.iter().filter(|entry| entry.step.is_try()).map(|entry| entry.step.rule()).collect();
     tried.dedup();
@@ -70,7 +73,9 @@ pub(super) fn build(program: &Program, candidates: &[Candidate], goal: Goal) -> 
     let sections = if entries.iter().all(|entry| entry.bounds.planes() <= 1) {
         let narrow =
             |Entry { bounds, gate, step }| Entry::<1> { bounds: Bounds::<PLANES>::truncate(&bounds), gate, step };
-        forest::build(&entries.into_iter().map(narrow).collect::<Vec<_>>(), goal)
+        let mut entries: Vec<_> = entries.into_iter().map(narrow).collect();
+        entries.shrink_to_fit();
+        forest::build(&entries, goal)
     } else {
         forest::build(&entries, goal)
     };

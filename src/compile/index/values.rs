@@ -54,6 +54,13 @@ impl<'a> Values<'a> {
         Self { grammar, nodes: vec![constant; 2], known: FxHashMap::default() }
     }
 
+    /// Forgets what has been read, if that is much. Few rules of a long list have a part in common.
+    pub fn limit_memory(&mut self) {
+        if self.nodes.len() > 1 << 18 {
+            *self = Self::new(self.grammar);
+        }
+    }
+
     /// The numbers of `bytes` bytes, after `tag` if there is one, on which `start` gives the answer `accepts`.
     pub fn list(&mut self, start: NonTerminal, tag: Option<u8>, bytes: u32, accepts: bool) -> Listing {
         let stack = match tag {

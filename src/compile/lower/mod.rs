@@ -108,7 +108,8 @@ impl Lowering {
         let guard = self.condition(condition)?;
         self.program.tests_written += match (&**condition, &self.program.guards[guard]) {
             (Node::Text(..), Guard::Matches(_, members)) => members.len(),
-            (Node::Address(..) | Node::Number(..), _) | (Node::Text(..), Guard::Parses(..)) => 1,
+            (Node::Address(..) | Node::EitherAddress(_) | Node::Number(..), _)
+            | (Node::Text(..), Guard::Parses(..)) => 1,
             _ => 0,
         };
         Ok(guard)
@@ -131,6 +132,11 @@ impl Lowering {
                 self.program.guards.not(inner)
             }
             Node::Address(field, set) => self.set(*field, address(set), Source::Addresses(set.clone())),
+            Node::EitherAddress(block) => {
+                let parts = header::addresses(&mut self.program.grammar, &[*block].into_iter().collect());
+                let sides = [Field::Src, Field::Dst].map(|side| self.header(side, parts[0]));
+                self.program.guards.any(sides)
+            }
             Node::Number(field, set) => self.set(*field, address(set), Source::Numbers(set.clone())),
             Node::Text(name, test) => self.text(name, test)?,
             Node::Assumed { value, .. } => self.written(value)?,

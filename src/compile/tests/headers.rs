@@ -41,6 +41,10 @@ fn holds(condition: &Condition, key: &Key) -> bool {
         Node::Not(part) => !holds(part, key),
         Node::Address(field, set) => key.address(*field).is_some_and(|address| set.contains(address)),
         Node::Number(field, set) => key.number(*field).is_some_and(|number| set.contains(number)),
+        Node::EitherAddress(block) => {
+            let set = crate::rules::AddressSet::from_iter([*block]);
+            [Field::Src, Field::Dst].into_iter().any(|side| key.address(side).is_some_and(|own| set.contains(own)))
+        }
         Node::Assumed { value, .. } => holds(value, key),
         Node::Text(..) | Node::Opaque(_) => false,
     }

@@ -10,7 +10,6 @@ use super::edit::Edit;
 use super::format::{Format, Joined, Opening};
 use crate::rules::address::looks_like_address;
 use crate::rules::{Assumption, Entry, List, Notation, Operand, Results, Source};
-use crate::tape::Field;
 
 pub(super) struct AddressList;
 
@@ -53,8 +52,7 @@ fn read(context: &mut Context) {
     let (source, arena) = (context.source, context.arena);
     let (mut list, action) = (List { is_address_list: true, ..List::new(None, source) }, Arc::<str>::from("match"));
     let extras = file::read_addresses(source, context.log, |line| {
-        let addresses = arena.address_set([line.block]);
-        let either = arena.any([Field::Src, Field::Dst].map(|side| arena.address_in(side, &addresses)));
+        let either = arena.either_address(line.block);
         let notation = if line.is_range() { Notation::Range } else { Notation::Values };
         let operands = [Operand::new(source, line.entry, &either, notation)].into();
         list.entries.push(Entry { operands, ..Entry::new(source.place(line.text), either, action.clone()) });

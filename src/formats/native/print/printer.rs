@@ -44,7 +44,7 @@ impl Printer {
     }
 
     pub fn phrase(&mut self, condition: &Condition) -> Phrase {
-        let is_header = matches!(**condition, Node::Address(..) | Node::Number(..));
+        let is_header = matches!(**condition, Node::Address(..) | Node::EitherAddress(_) | Node::Number(..));
         let is_shared = !is_header && self.uses.as_ref().is_some_and(|uses| uses[condition] > 1);
         if let Some(known) = self.shared.get(condition) {
             return known.clone();
@@ -81,6 +81,7 @@ impl Printer {
             (Any(parts), _) => Phrase::join(Binding::Or, parts.iter().map(|part| self.phrase(part)).collect()),
             (Not(part), _) => self.phrase(part).negated(),
             (Address(field, set), _) => self.address(field.name(), set),
+            (Node::EitherAddress(block), _) => self.address("addr", &Arc::new([*block].into_iter().collect())),
             (Number(field, set), _) => phrase::number(field.name(), *field, set),
             (Text(field, test), _) => self.text(&phrase::field(field), test),
             (Node::Opaque(opaque), _) => unknown("opaque", opaque),
