@@ -21,9 +21,38 @@ fn rows_that_may_differ_stay() {
         "priority,source,action\n1,10.0.0.0/8,allow\n1,10.1.0.0/16,deny\n",
         "source,protocol,from port,to port,action\nany,tcp,1,10,allow\nany,tcp,20,30,allow\n",
         "source,mask,action\n10.0.0.0,24,allow\n10.0.1.0,24,allow\n",
+        "source,service,action\nany,\"TCP, 443\",allow\nany,tcp/22,deny\n",
+        "source,service,action\nany,\"53,123/udp\",allow\nany,53/tcp,allow\nany,any,deny\n",
+        "source,port,action\nany,3\u{a0}389,allow\nany,389,deny\n",
+        "priority,source,action\n200.0,10.0.0.0/8,allow\n100.0,10.1.0.0/16,deny\n",
+        "priority,source,action\n\"1,000\",10.0.0.0/8,allow\n900.0,10.1.0.0/16,deny\n",
+        "priority,source,action\nLow,10.0.0.0/8,allow\nHigh,10.1.0.0/16,deny\n",
+        "seq,source,action\nR20,10.0.0.0/8,allow\nR10,10.1.0.0/16,deny\n",
+        "Rule #,source,action\n100,0.0.0.0/0,allow\n90,203.0.113.0/24,deny\n*,0.0.0.0/0,deny\n",
+        "source,action,enabled\n10.0.0.0/8,deny,\n10.1.0.0/16,allow,x\n",
+        "source,Port (TCP),Port (UDP),action\nany,53,,allow\nany,,53,deny\n",
+        "!Source,port,action\n10.0.0.0/8,22,allow\n10.1.0.0/16,22,allow\n",
+        "source,action\n10.0.0.0/8,allow\nany,deny\n\nsource,action\n11.0.0.0/8,allow\n",
+        "firewall,source,action\nlondon,10.0.0.0/8,allow\n,any,deny\nparis,11.0.0.0/8,allow\n,any,deny\n",
+        "direction,action,protocol,local port\nin,Allow,TCP,445\nin,Block,TCP,445\n",
+        "source,port,action\n10.0.0.0/8,22,Log only\n10.1.0.0/16,22,allow\n",
     ];
     for sheet in sheets {
         assert_eq!(merge(sheet).0, sheet);
+    }
+}
+
+#[test]
+fn a_sheet_that_would_be_misread_is_refused() {
+    let sheets = [
+        ("source,protocol,port,action\nany,tcp,1-1024 (except ssh),deny\n", "except"),
+        ("source,protocol,port,action\nany,tcp,All except (22),deny\n", "except"),
+        ("priority,type,source,action\n300,SSH,10.0.1.0/24,allow\n200,Custom,10.0.1.0/24,deny\n", "out of order"),
+    ];
+    for (sheet, said) in sheets {
+        let scratch = Scratch::new();
+        scratch.write("rules", sheet);
+        assert!(scratch.csmc(&[&"report", &"rules"]).error().contains(said), "{sheet}");
     }
 }
 
@@ -53,6 +82,10 @@ fn a_list_stays_whose_lines_say_more_than_addresses() {
         "10.0.0.0,8\n10.0.0.0,24\n",
         "10.0.0.0/8 1;\n10.1.0.0/16 0;\n",
         "10.0.0.0/8\n!10.1.0.0/16\n10.1.1.0/24\n",
+        "10.0.0.0/8\n!10.1.0.0/16  # guests\n10.1.2.3\n",
+        "10.0.0.0/8, !10.1.0.0/16\n10.1.2.3\n",
+        "IP,Mask\n10.0.0.0,8\n10.0.0.1,24\n",
+        "start ; end\n10.0.0.0 ; 10.0.0.9\n10.0.0.1 ; 10.0.0.20\n",
         "start,end\n10.0.0.0,10.0.0.255\n10.0.1.0,10.0.1.255\n",
     ];
     for list in lists {

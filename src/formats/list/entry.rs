@@ -28,7 +28,8 @@ impl<'a> Line<'a> {
         let entry = columns.next().unwrap_or(text);
         let line = Self { text, entry, block: block(entry)?, is_split: false };
         // After ` ;` comes a comment, as in the Spamhaus lists; a bare `;` parts columns.
-        let mut columns = columns.take_while(|next| !stretch(text, entry, next).contains(" ;"));
+        let mut columns =
+            columns.take_while(|next| has_ends && is_address(next) || !stretch(text, entry, next).contains(" ;"));
         let Some(second) = columns.next() else { return Ok(line) };
         let third = columns.next().unwrap_or_default();
         let up_to = |last, block, is_split| Ok(Self { text, entry: stretch(text, entry, last), block, is_split });
@@ -36,6 +37,8 @@ impl<'a> Line<'a> {
             let range = || Block::between(stretch(text, entry, second), entry, second);
             let agrees = |range: &Block| Block::parse(&format!("{entry}/{third}")).ok() == Some(*range);
             return match with_netmask(entry, second) {
+                // Few ranges end in a netmask, but those that run to the last address do.
+                Some(block) if second.starts_with("255.") && second != "255.255.255.255" => up_to(second, block, false),
                 _ if has_ends || range().is_ok_and(|range| agrees(&range)) => up_to(second, range()?, true),
                 Some(block) => up_to(second, block, false),
                 None => Err(Fault::new(second, "this second address is not a netmask")

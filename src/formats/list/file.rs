@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::entry::{Line, columns, is_address};
 use crate::formats::lines::{self, is_title};
 use crate::rules::address::parse_address;
-use crate::rules::text::{self, same, trim};
+use crate::rules::text::{self, same};
 use crate::rules::{Block, Fault, Log, Source};
 
 /// What a list holds besides its addresses and comments.
@@ -24,7 +24,10 @@ pub(in crate::formats) fn read_addresses<'a>(
     mut found: impl FnMut(&Line<'a>),
 ) -> Extras<'a> {
     // In a pf table, this takes addresses out of the entries around it.
-    let is_exception = |line: &&str| line.strip_prefix('!').is_some_and(|rest| Block::parse(trim(rest)).is_ok());
+    let is_exception = |line: &&str| {
+        let content = line.split('#').next().unwrap_or_default();
+        content.split('!').skip(1).any(|rest| columns(rest).next().is_some_and(is_address))
+    };
     let mut extras = Extras::default();
     for line in text::lines(&source.text).filter(is_exception) {
         log.warn(source, Fault::new(line, "this line is taken as a comment, and not as an exception"));
@@ -40,7 +43,7 @@ pub(in crate::formats) fn read_addresses<'a>(
     }
     let top = lines.peek().map_or("", |first| &source.text[..text::offset(&source.text, first)]);
     let has_ends = text::lines(top).any(names_ends);
-    if let Some(length) = separate_lengths(lines.clone()) {
+    if let Some(length) = separate_lengths(lines.clone(), top) {
         let fault =
             Fault::new(length, "this column looks like prefix lengths, but is ignored: each entry is one address");
         log.warn(source, fault.clone().help("write each as `address/length`"));
@@ -124,13 +127,16 @@ fn names_ends(line: &str) -> bool {
     is_next(["start", "first", "begin", "low", "from"]) && is_next(["end", "last", "stop", "high", "to"])
 }
 
-/// The first length, if each line is the address of a network and then, in a column of its own, its length.
-fn separate_lengths<'a>(lines: impl Iterator<Item = &'a str>) -> Option<&'a str> {
+/// The first length, if each line is an address and then, in a column of its own, the length of its network. Unless
+/// `headings` speak of lengths, only addresses without host bits tell them from counts.
+fn separate_lengths<'a>(lines: impl Iterator<Item = &'a str>, headings: &str) -> Option<&'a str> {
+    let headings = text::lines(headings).filter(|line| !line.is_empty()).last().unwrap_or_default().to_lowercase();
+    let is_headed = ["mask", "prefix", "len", "cidr", "bits"].iter().any(|word| headings.contains(word));
     let length = |line: &'a str| {
         let mut columns = columns(line);
         let ((family, address), length) = (parse_address(columns.next()?).ok()?, columns.next()?);
         let host_bits = family.ones().count_ones().checked_sub(length.parse().ok()?)?;
-        (address.trailing_zeros() >= host_bits).then_some(length)
+        (is_headed || address.trailing_zeros() >= host_bits).then_some(length)
     };
     lines.map(length).try_fold(None, |first, length| Some(first.or(Some(length?))))?
 }

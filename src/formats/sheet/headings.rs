@@ -123,6 +123,13 @@ const PARTS: [(Part, &[&str]); 4] = [
 /// Words in parentheses that change what a heading means, as in `Source (zone)`.
 const QUALIFIERS: [&str; 9] = ["zone", "interface", "not", "except", "excluded", "nat", "translated", "user", "mac"];
 
+/// Words in parentheses that only say how the cells are written, as in `Source (IP or CIDR)`.
+#[rustfmt::skip]
+const NOTATIONS: [&str; 18] = [
+    "", "s", "e", "or", "and", "ip", "ipv4", "ipv6", "cidr", "addres", "subnet", "network", "range", "number", "list",
+    "optional", "required", "port",
+];
+
 /// A heading less all but its letters and digits, in lower case and less a last `s`.
 pub(super) fn plain_name(cell: &str) -> String {
     let name: String = cell.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect();
@@ -142,6 +149,14 @@ pub(super) fn read(cell: &str) -> Option<(Column, Part)> {
     by_name(plain_name(cell)).or_else(|| {
         (!remark.is_empty() && !remark.split(' ').any(qualifies)).then(|| by_name(plain_name(bare))).flatten()
     })
+}
+
+/// Whether the heading of a test says more than [`read`] makes of it, as `Port (TCP)` and `!Source` do.
+pub(super) fn says_more(cell: &str) -> bool {
+    let is_notation = |word| NOTATIONS.contains(&&*plain_name(word));
+    let remark = cell.split_once('(').filter(|(bare, _)| read(bare) == read(cell)).map_or("", |(_, remark)| remark);
+    let lists_protocols = read(cell).is_some_and(|(column, _)| column == Column::Protocol) && remark.contains('/');
+    cell.contains(['!', '¬', '≠']) || !lists_protocols && !remark.split([' ', '/']).all(is_notation)
 }
 
 fn whole(name: &str) -> Option<Column> {

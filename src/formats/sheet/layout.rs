@@ -3,7 +3,7 @@
 use super::header::Header;
 use super::headings::{self, Column, Part, plain_name};
 use super::rows::{Row, content};
-use super::vocabulary::{NO, YES, direction, is_action, is_any, is_unfilled};
+use super::vocabulary::{NO, YES, direction, is_action, is_any, is_no, is_unfilled};
 use crate::rules::address::looks_like_address;
 use crate::rules::text::{is_one_of, same};
 
@@ -22,13 +22,16 @@ pub(super) struct Layout<'a> {
     direction: Option<usize>,
     /// A device wrote the sheet, so its cells may name objects.
     pub is_export: bool,
+    /// Some rows are marked as enabled, so an empty cell there may be a no.
+    pub has_ticks: bool,
 }
 
 impl<'a> Layout<'a> {
     pub fn new(header: Header<'a>, rows: &[Row<'a>]) -> Self {
         let names: Vec<_> = header.row.cells.iter().map(|cell| plain_name(cell)).collect();
         let is_export = names.iter().any(|name| headings::marks_export(name));
-        let mut layout = Self { columns: header.headings.clone(), header, names, direction: None, is_export };
+        let mut layout =
+            Self { columns: header.headings.clone(), header, names, direction: None, is_export, has_ticks: false };
         let evidence = Evidence(rows);
         layout.settle_action(evidence);
         layout.settle_loose(evidence);
@@ -37,6 +40,9 @@ impl<'a> Layout<'a> {
         (0..layout.columns.len()).for_each(|at| layout.settle_part(at, evidence));
         layout.settle_sides(evidence);
         layout.drop_lone_parts();
+        let is_tick = |cell: &str| !is_no(cell);
+        let has_ticks = layout.positions(Column::Enabled).any(|at| evidence.any(at, is_tick));
+        layout.has_ticks = has_ticks;
         // Palo Alto's export numbers its rows under an empty heading.
         if layout.names[0].is_empty() && evidence.counts_up(0) {
             layout.columns[0] = Some((Column::Sequence, Part::Whole));

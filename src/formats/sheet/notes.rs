@@ -4,9 +4,12 @@ use super::headings::Column;
 use super::layout::Layout;
 use super::rows::Row;
 use super::unread::Unread;
-use super::vocabulary::{is_action, is_any, is_unfilled};
+use super::vocabulary::{is_action, is_any, is_unfilled, pieces};
+use super::words::{is_protocol, without_label};
 use crate::formats::context::Context;
-use crate::rules::{Assumption, Fault, Results, text};
+use crate::rules::text::{self, look_up};
+use crate::rules::{Assumption, Fault, Results, numbers};
+use crate::tape::Field;
 
 pub(super) fn check_columns<'a>(layout: &Layout<'a>, rows: &[Row<'a>], context: &mut Context) {
     let header = &layout.header;
@@ -61,6 +64,23 @@ pub(super) fn assumptions<'a>(
     if let Some(at) = layout.positions(Column::Port).find(|&at| layout.names[at] == "fromport") {
         clauses
             .push(format!("`{}` is the start of a range of destination ports, and no source port", layout.heading(at)));
+    }
+    let services = || {
+        let cells = |row| [Column::Port, Column::Service, Column::Protocol].map(|column| layout.value(row, column));
+        rows.iter().flat_map(cells).flat_map(pieces)
+    };
+    if let Some(piece) = services().find(|piece| without_label(piece).len() < piece.len()) {
+        clauses.push(format!("in cells such as `{piece}`, the words only name the numbers"));
+    }
+    let is_name = |piece: &&str| look_up(numbers::names(Field::Dport), piece).is_some() && !is_protocol(piece);
+    let is_open = |row: &&Row<'a>| [Column::Protocol, Column::Port].iter().all(|&c| is_any(layout.value(row, c)));
+    if let Some(name) =
+        rows.iter().filter(is_open).flat_map(|row| pieces(layout.value(row, Column::Service))).find(is_name)
+    {
+        clauses.push(format!("a service such as `{name}` is its port over any protocol"));
+    }
+    if layout.is_windows() {
+        clauses.push("a row that blocks applies before any that allows, as in Windows Firewall".into());
     }
     if has_headings {
         clauses.push("the headings between rows only group them, and all rows make one list".into());

@@ -4,7 +4,7 @@ use super::conditions::Conditions;
 use super::headings::Column;
 use super::layout::Layout;
 use super::rows::Row;
-use super::services::{Services, has_ports, is_well_known};
+use super::services::{Services, has_loose_ports, has_ports, is_well_known};
 use super::vocabulary::{is_any, is_unfilled, pieces};
 use super::words::{is_every_value, is_protocol, range, words};
 use crate::formats::draft::icmp_test;
@@ -131,8 +131,12 @@ impl<'a> Conditions<'_, '_, 'a> {
                 Fault::new(cell, "this cell and the row's protocol disagree").help("change or empty one of them")
             );
         }
-        if matches!(cell.as_bytes(), [b'1'..=b'9', b',', _, _, _]) && numbers.is_some_and(|all| all.len() == 2) {
+        if numbers.is_some_and(|all| all.len() == 2) && may_be_one_number(cell) {
             self.doubt(Fault::new(cell, "this may be one number with a separator; it is taken as two"));
+        }
+        if has_loose_ports(cell) && named.protocols().len() != 1 {
+            let fault = Fault::new(cell, "it is open which of these ports the protocol belongs to");
+            self.doubt(fault.help("give each port its protocol, as in `udp/53, udp/123`"));
         }
         let test = services.condition(field, self.context.arena);
         // A device has its own idea of `HTTP` or `DNS`.
@@ -194,6 +198,13 @@ impl<'a> Conditions<'_, '_, 'a> {
         let ends = end(first).and_then(|low| numbers::ordered(first, low, end(last)?));
         Ok(Some(self.context.arena.numbers(field, [ends.map_err(|fault| fault.help(help))?])))
     }
+}
+
+/// Whether two numbers may be the thousands and the rest of one. `80,443` and `22,443` are too usual to doubt.
+fn may_be_one_number(cell: &str) -> bool {
+    let Some((high, low)) = cell.split_once([',', '\u{a0}', '\u{202f}']) else { return false };
+    let is_thousands = |high: u16| high < 10 || high < 66 && !is_well_known(Field::Dport, high);
+    low.len() == 3 && !low.starts_with(is_blank) && high.parse().is_ok_and(is_thousands)
 }
 
 /// Whether `cell` only fills a column that does not apply. 0 is an ICMP type, though.

@@ -12,7 +12,7 @@ use super::rows::{MAX_COLUMNS, Row, content};
 use super::services::Services;
 use super::state::State;
 use super::unread::{self, Unread};
-use super::vocabulary::{ENABLED, YES, is_any, is_no};
+use super::vocabulary::{ENABLED, YES, is_action, is_any, is_no};
 use super::{addresses, notes, order, ports};
 use crate::formats::context::Context;
 use crate::formats::draft::Draft;
@@ -21,7 +21,13 @@ use crate::rules::{Condition, Diagnostic, Entry, Fault, Forbidden, List, Trust};
 use crate::tape::Field;
 
 /// Actions after which a device goes on to other rows.
-const PASSING: [&str; 8] = ["log", "count", "continue", "passthrough", "jump", "goto", "return", "goto_next"];
+const PASSING: [&str; 9] = ["log", "count", "continue", "passthrough", "jump", "goto", "return", "add", "mark"];
+
+/// Whether `action` starts with such a word, and nothing in it allows or denies.
+fn passes_on(action: &str) -> bool {
+    let mut words = action.split(|c: char| !c.is_alphanumeric());
+    words.next().is_some_and(|first| is_one_of(first, &PASSING)) && !words.any(is_action)
+}
 
 pub(super) fn read(name: Option<String>, context: &mut Context) {
     let source = context.source;
@@ -37,8 +43,8 @@ pub(super) fn read(name: Option<String>, context: &mut Context) {
     }
     let mut rows: Vec<_> = header.rows(&source.text).filter_map(|row| context.check(row)).collect();
     let (layout, mut list) = (Layout::new(header, &rows), List::new(name, source));
-    let (actions, names, odd_states, warned, has_headings) = Default::default();
-    let mut reader = Reader { layout: &layout, actions, names, odd_states, warned, has_headings };
+    let (actions, names, odd_states, warned, has_headings, header_again) = Default::default();
+    let mut reader = Reader { layout: &layout, actions, names, odd_states, warned, has_headings, header_again };
     rows.retain(|row| reader.is_rule(row, context));
     let unread = Unread::find(&layout, &rows);
     unread.warn(&layout, context);
@@ -53,9 +59,13 @@ pub(super) fn read(name: Option<String>, context: &mut Context) {
         list.entries.extend(context.check(entry));
     }
     order::check_numbers(&layout, &rows, &mut list, context);
-    keep_spellings(&mut list.entries, context);
-    if layout.is_windows() {
-        order::put_blocks_first(&mut list);
+    if layout.has(Column::Action) {
+        keep_spellings(&mut list.entries, context);
+    }
+    order::put_blocks_first(&layout, &mut list, context);
+    if let Some(again) = reader.header_again {
+        let fault = Fault::new(again, "the header comes again, and may start a list of its own");
+        list.leave_alone(fault.help("give each table a file, or delete the line").within(source));
     }
     list.assumptions = notes::assumptions(&layout, &unread, &rows, reader.has_headings, &source.name);
     list.keep_one("a sheet needs at least one rule");
@@ -85,6 +95,7 @@ struct Reader<'h, 'a> {
     /// The warnings about cells that have been given.
     warned: FxHashSet<String>,
     has_headings: bool,
+    header_again: Option<&'a str>,
 }
 
 impl<'a> Reader<'_, 'a> {
@@ -100,6 +111,9 @@ impl<'a> Reader<'_, 'a> {
             .is_some_and(|first| first.starts_with('#') && !(has_action && first[1..].parse::<u64>().is_ok()));
         if is_comment && has_action && !is_header {
             context.warn(Fault::new(row.text, "this row starts with `#`, and is taken as a comment"));
+        }
+        if is_header && filled.len() > 1 {
+            self.header_again.get_or_insert(row.text);
         }
         if filled.is_empty() || is_header || is_comment {
             return false;
@@ -139,11 +153,12 @@ impl<'a> Reader<'_, 'a> {
     fn doubt(&mut self, row: &Row<'a>, context: &mut Context) -> Option<Condition> {
         let doubtful = if let State::Odd(state) = State::of(self.layout, row) {
             if self.odd_states.insert(state) {
-                context.warn(Fault::new(state, format!("`{state}` is neither yes nor no, so such rows are in force")));
+                let shown = if state.is_empty() { "an empty cell".into() } else { format!("`{state}`") };
+                context.warn(Fault::new(state, format!("{shown} is neither yes nor no, so such rows are in force")));
             }
             Some(("state", state))
         } else {
-            Some(("action", self.layout.value(row, Column::Action))).filter(|(_, action)| is_one_of(action, &PASSING))
+            Some(("action", self.layout.value(row, Column::Action))).filter(|(_, action)| passes_on(action))
         };
         doubtful.map(|(kind, text)| context.assumed(kind, text, context.arena.constant(true), Trust::Replays))
     }

@@ -19,7 +19,17 @@ impl Services {
     /// value of `bare`.
     pub fn read(cell: &str, bare: Field) -> Result<Self, Fault<'_>> {
         let (mut services, mut carried) = (Self::default(), vec![]);
-        for piece in pieces(cell) {
+        let (pieces, mut waiting) = (Vec::from_iter(pieces(cell)), vec![]);
+        for (at, &piece) in pieces.iter().enumerate() {
+            // In `TCP, 443` the protocol waits for its ports.
+            let ports_follow =
+                || pieces[at..].iter().find(|next| !is_transport(next)).is_some_and(|next| is_bare(next));
+            if bare != Field::Proto && is_transport(piece) && (!waiting.is_empty() || ports_follow()) {
+                waiting.extend(words(piece).into_iter().filter_map(protocol));
+                continue;
+            } else if !waiting.is_empty() {
+                carried = std::mem::take(&mut waiting);
+            }
             if is_every_value(piece) {
                 services.0.insert(None, None);
                 continue;
@@ -133,6 +143,23 @@ impl Services {
             arena.any(by_ports.into_iter().map(alternative))
         }
     }
+}
+
+/// Whether `piece` only names protocols that have ports.
+fn is_transport(piece: &str) -> bool {
+    words(piece).iter().all(|word| protocol(word).flatten().is_some_and(has_ports))
+}
+
+/// Whether `piece` is ports with no protocol of their own.
+fn is_bare(piece: &str) -> bool {
+    piece.starts_with(|c: char| c.is_ascii_digit() || "<>".contains(c)) && !words(piece).into_iter().any(is_protocol)
+}
+
+/// Whether it is open which ports of `cell` a protocol belongs to, as in `TCP, 443` and `53,123/udp`.
+pub(super) fn has_loose_ports(cell: &str) -> bool {
+    let ends_in_protocol = |piece| words(piece).last().is_some_and(|last| is_transport(last));
+    let mut pairs = pieces(cell).zip(pieces(cell).skip(1));
+    pairs.any(|(one, next)| is_bare(one) && ends_in_protocol(next) || is_transport(one) && is_bare(next))
 }
 
 fn field_of(protocol: Option<u16>, bare: Field) -> Field {

@@ -17,7 +17,8 @@ pub(super) enum State<'a> {
 impl<'a> State<'a> {
     /// The least favourable that any column gives the row.
     pub fn of(layout: &Layout, row: &Row<'a>) -> Self {
-        let state = |(column, cell): (&Option<(Column, _)>, &&'a str)| {
+        let state = |(at, column): (usize, &Option<(Column, _)>)| {
+            let cell = row.cell(at);
             let (off, on) = match column {
                 Some((Column::Enabled, _)) => (NO, YES),
                 Some((Column::Disabled, _)) => (YES, NO),
@@ -28,10 +29,11 @@ impl<'a> State<'a> {
             };
             match content(cell) {
                 word if is_one_of(word, &off) || is_one_of(word, &DISABLED) => Self::Off,
+                "" if layout.has_ticks && off == NO => Self::Odd(content(cell)),
                 word if word.is_empty() || is_one_of(word, &on) || is_one_of(word, &ENABLED) => Self::On,
                 word => Self::Odd(word),
             }
         };
-        layout.columns.iter().zip(&row.cells).map(state).max().unwrap_or(Self::On)
+        layout.columns.iter().enumerate().map(state).max().unwrap_or(Self::On)
     }
 }

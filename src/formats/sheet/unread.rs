@@ -1,5 +1,6 @@
 //! Columns that csmc does not read, although they may bear on what a row matches.
 
+use super::headings;
 use super::layout::{Layout, has_address};
 use super::rows::Row;
 use super::vocabulary::{is_any, is_no, pieces};
@@ -31,6 +32,8 @@ enum Bearing {
     Shared,
     /// It narrows a row by something that a capture does not show, such as a zone.
     Narrows,
+    /// It may do so for a whole group of rows, of which only the first is filled: merged cells are saved so.
+    Heads,
     /// It narrows a row to some of the packets in a capture.
     Tests,
     /// It may hold addresses, ports or protocols, and so may also add to those that are read.
@@ -44,8 +47,13 @@ pub(super) struct Unread(Vec<(usize, Bearing)>);
 
 impl Unread {
     pub fn find(layout: &Layout, rows: &[Row]) -> Self {
-        let unknown = (0..layout.columns.len()).filter(|&at| layout.columns[at].is_none());
-        Self(unknown.map(|at| (at, bearing(&layout.names[at], rows.iter().map(|row| row.value(at))))).collect())
+        let found = |at: usize| match layout.columns[at] {
+            None => Some((at, bearing(&layout.names[at], rows.iter().map(|row| row.value(at))))),
+            Some((column, _)) => {
+                (column.is_test() && headings::says_more(layout.heading(at))).then_some((at, Bearing::Widens))
+            }
+        };
+        Self((0..layout.columns.len()).filter_map(found).collect())
     }
 
     /// Names each column in a warning.
@@ -57,6 +65,10 @@ impl Unread {
             let fault =
                 Fault::new(heading, format!("{} is not known, and is left out of the rules", title(layout, at)));
             match bearing {
+                _ if layout.columns[at].is_some() => {
+                    let message = "this heading is understood only in part, so the verdicts of its rows are uncertain";
+                    context.warn(Fault::new(heading, message).help("say it in the cells, as in `tcp/53`"));
+                }
                 Bearing::Shared if heading.is_empty() => {}
                 Bearing::Shared | Bearing::Negates => context.warn(fault),
                 _ => context.warn(fault.help(help)),
@@ -90,11 +102,15 @@ impl Unread {
         if let Some(at) = find(Bearing::Widens, is_any) {
             return doubt(draft, kind(at), row, context);
         }
-        for &(at, bearing) in self.0.iter().filter(|&&(at, _)| !is_any(row.value(at))) {
+        for &(at, bearing) in &self.0 {
             let (heading, value) = (kind(at), row.value(at));
+            if bearing == Bearing::Heads && value.is_empty() {
+                draft.test(context.assumed(heading, row.text, context.arena.constant(true), Trust::Replays));
+            }
             let words = || text::words(heading).chain(text::words(value));
             let holds = match bearing {
-                Bearing::Narrows => context.arena.constant(true),
+                _ if is_any(value) => continue,
+                Bearing::Narrows | Bearing::Heads => context.arena.constant(true),
                 Bearing::Tests => uncertain(context.opaque_as(heading, value, words()), context),
                 _ => continue,
             };
@@ -144,9 +160,19 @@ fn bearing<'a>(name: &str, cells: impl Iterator<Item = &'a str> + Clone) -> Bear
         Bearing::Widens
     } else if !is_surroundings && (says(&stem, &OTHER_TESTS) || differs && filled().all(is_port)) {
         Bearing::Tests
+    } else if differs && heads_groups(cells.clone()) {
+        Bearing::Heads
     } else if differs {
         Bearing::Narrows
     } else {
         Bearing::Shared
     }
+}
+
+/// Whether the first cell is filled, some are empty, and none repeats the filled one before it.
+fn heads_groups<'a>(mut cells: impl Iterator<Item = &'a str> + Clone) -> bool {
+    let filled = cells.clone().filter(|cell| !cell.is_empty());
+    cells.next().is_some_and(|first| !first.is_empty())
+        && cells.any(str::is_empty)
+        && filled.clone().zip(filled.skip(1)).all(|(one, next)| !same(one, next))
 }

@@ -21,6 +21,12 @@ pub(super) fn is_no(text: &str) -> bool {
     is_unfilled(text) || is_one_of(text, &NO) || is_one_of(text, &DISABLED)
 }
 
+pub(super) fn is_negation(word: &str) -> bool {
+    let word = word.to_lowercase();
+    is_one_of(&word, &["no", "not", "non", "but", "without", "minus", "than"])
+        || ["!", "non-", "exc", "negat", "invert"].iter().any(|start| word.starts_with(start))
+}
+
 pub(super) fn is_action(text: &str) -> bool {
     let allows = ["allow", "allowed", "accept", "permit", "pass"];
     is_one_of(text, &allows) || is_one_of(text, &["deny", "denied", "drop", "block", "blocked", "reject", "discard"])

@@ -1,6 +1,6 @@
 //! The words of a cell that holds protocols and ports.
 
-use super::vocabulary::is_any;
+use super::vocabulary::{is_any, is_negation};
 use crate::rules::Fault;
 use crate::rules::numbers::{self, AH, ICMP, Names};
 use crate::rules::text::{self, is_blank, is_one_of, look_up, stretch};
@@ -32,7 +32,7 @@ pub(super) fn without_label(piece: &str) -> &str {
     let Some((before, rest)) = piece.split_once('(') else { return piece };
     let (inside, after) = rest.split_once(')').unwrap_or((rest, ""));
     let has_number = |part| words(part).iter().any(|word| !word.starts_with(char::is_alphabetic));
-    let is_label = |part| !has_number(part) && !words(part).iter().any(|word| is_protocol(word));
+    let is_label = |part| !has_number(part) && !words(part).iter().any(|word| is_protocol(word) || is_negation(word));
     if !after.is_empty() {
         piece
     } else if is_label(inside) && has_number(before) {
