@@ -1,13 +1,15 @@
-"""Times report, merge and diff on the public corpus, and prints the table of docs/reports.md."""
+"""Times report, merge and diff on the public corpus and on generated policies, and prints the table of docs/reports.md."""
 
 import json
 import os
 import subprocess
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 from common import Argument, corpus, csmc, parser, print_head, print_row, work
+from groups import SMALL_GROUPS, generate
 
 # Each file, with the options that choose one list for `diff`.
 INPUTS: list[tuple[str, list[str]]] = [
@@ -18,6 +20,16 @@ INPUTS: list[tuple[str, list[str]]] = [
     ("blocklists/cloud_all_v4.txt.gz", []),
     ("blocklists/firehol_level4.netset.gz", []),
     ("blocklists/fullbogons_v6.txt.gz", []),
+]
+# Each policy's title, its generator with the arguments before and after the output's name, and its two sizes.
+GENERATED: list[tuple[str, str, list[str], list[str], list[int]]] = [
+    ("enterprise", "enterprise", [], [], [500, 5000]),
+    ("small groups", "enterprise", [], SMALL_GROUPS, [500, 5000]),
+    ("mixed", "shapes", ["mixed"], [], [500, 5000]),
+    ("zones", "shapes", ["zones"], [], [200, 2000]),
+    ("geo", "shapes", ["geo"], [], [200, 2000]),
+    # Under their usual names the chains are another program's, and are left alone.
+    ("pods", "kubernetes", [], ["--prefix", "pod"], [110, 1100]),
 ]
 
 
@@ -36,16 +48,27 @@ def run(result: Path, *arguments: Argument) -> Cost:
     return Cost(usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024)
 
 
+def inputs(only: str) -> Iterator[tuple[str, Path, list[str]]]:
+    """The title, the file and the options for `diff` of each input that has `only` in its name."""
+    for name, choice in INPUTS:
+        if only in name:
+            rules = corpus(f"rules/{name}")
+            yield f"`{rules.name.split('.')[0]}`", rules, choice
+    for title, script, before, after, sizes in GENERATED:
+        suffix, choice = (".iptables", ["--chain", "FORWARD"]) if script == "kubernetes" else (".rules", [])
+        for size in sizes if only in title else []:
+            yield f"{size:,} {title}", generate(script, before, [str(size), *after], 1).with_suffix(suffix), choice
+
+
 def main() -> None:
     options = parser(__doc__)
     options.add_argument("only", nargs="?", default="", help="time only the files with this in their names")
     arguments = options.parse_args()
-    merged, text, outcome = work("merged"), work("analysis.txt"), work("merge.json")
+    text, outcome = work("analysis.txt"), work("merge.json")
     print_head("Input", "Rules", "Merged", "`report`", "`merge`", "`diff`", "Memory")
-    for name, choice in INPUTS:
-        if arguments.only not in name:
-            continue
-        rules = corpus(f"rules/{name}")
+    for title, rules, choice in inputs(arguments.only):
+        # A policy may name lists beside it.
+        merged = work("merged") if title.startswith("`") else rules.with_name("merged")
         commands: list[tuple[Path, list[Argument]]] = [
             (text, ["report", rules]),
             (outcome, ["merge", rules, "-o", merged, "--json"]),
@@ -54,7 +77,7 @@ def main() -> None:
         costs = [min(run(result, *command) for _ in range(arguments.rounds)) for result, command in commands]
         counts = json.loads(outcome.read_text())
         print_row(
-            f"`{rules.name.split('.')[0]}`",
+            title,
             f"{counts['rules_before']:,}",
             f"{counts['rules_after']:,}",
             *(f"{cost.seconds:.2f} s" for cost in costs),
