@@ -2,7 +2,7 @@
 
 use super::key::{PLANES, Plane};
 use super::text::Value;
-use super::{Key, Tape, Text};
+use super::{Key, Slot, Tape, Text};
 
 /// The most records in a batch.
 pub const BATCH: usize = 256;
@@ -75,6 +75,20 @@ impl<'a> Tapes<'a> {
         let end = |record: usize| self.ends.get(record).map_or(0, |&end| end as usize);
         let values: &[Value] = &self.text.values[end(record.wrapping_sub(1))..end(record)];
         Text { values, ..self.text }
+    }
+
+    pub(crate) fn has_text(&self) -> bool {
+        !self.text.values.is_empty()
+    }
+
+    /// The first value of one field in each record, if the batch [has text](Self::has_text).
+    #[inline(always)]
+    pub(crate) fn first_values(&self, slot: Slot) -> impl Iterator<Item = Option<&'a [u8]>> {
+        let (text, mut start) = (self.text, 0);
+        self.ends.iter().map(move |&end| {
+            let values = &text.values[core::mem::replace(&mut start, end) as usize..end as usize];
+            Text { values, ..text }.values(slot).next()
+        })
     }
 }
 

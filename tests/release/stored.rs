@@ -60,7 +60,7 @@ fn a_stored_class_index_gives_its_verdicts_on_every_path() {
     check("tests/release/classes", &["speed.bin", "policy.rules"]);
     let summary = Scratch::new().csmc(&[&"inspect", &repository("tests/release/classes/speed.bin"), &"--json"]).json();
     let tags = summary["sections"].as_array().unwrap().iter().map(|section| section["tag"].as_str().unwrap());
-    assert!(tags.take(7).eq(["CWID", "CFUN", "CNOD", "CTGT", "CROW", "CBLK", "CTRM"]));
+    assert!(tags.take(8).eq(["CWID", "CFUN", "CNOD", "CTGT", "CROW", "CBLK", "CTRM", "CNAM"]));
 }
 
 #[test]

@@ -16,7 +16,8 @@ fn table(goal: Goal) -> Vec<u8> {
 }
 
 fn table_of_classes() -> Vec<u8> {
-    let rules = RuleSet::parse("test.rules", &format!("{EVERY_KIND}{ON_AN_INTERFACE}")).unwrap();
+    let rules =
+        RuleSet::parse("test.rules", &format!("{ON_AN_INTERFACE}{EVERY_KIND}rule: oif == \"lo\" -> drop")).unwrap();
     compile(&rules, &Options::default()).unwrap().bytes
 }
 
@@ -115,7 +116,7 @@ fn a_number_out_of_range_is_refused_under_a_right_checksum() {
         (b"ANCH", 0),
         (b"TREE", 4),
     ];
-    let class_words = [(b"CWID", 0), (b"CFUN", 4), (b"CNOD", 8), (b"CROW", 4), (b"CTRM", 0)];
+    let class_words = [(b"CWID", 0), (b"CFUN", 4), (b"CNOD", 8), (b"CROW", 4), (b"CTRM", 0), (b"CNAM", 16)];
     for (tag, offset) in words.into_iter().chain(class_words) {
         let mut bytes = if tag[0] == b'C' { table_of_classes() } else { table(Goal::Speed) };
         let at = section(&bytes, tag).start + offset;

@@ -45,7 +45,7 @@ fn the_grammar_reads_back_and_computes_what_the_rules_do() {
 
 #[test]
 fn a_function_of_the_class_index_reads_back_as_a_grammar() {
-    let scratch = compiled(&format!("rule: dport == 80 -> web\n{ON_AN_INTERFACE}"));
+    let scratch = compiled(&format!("{ON_AN_INTERFACE}\nrule: iif == \"lo\" and dport == 80 -> web"));
     assert_eq!(scratch.csmc(&[&"inspect", &"table.bin", &"--json"]).json()["states"]["class_functions"], 3);
     assert!(scratch.csmc(&[&"inspect", &"table.bin", &"--dot"]).ok().contains("class of iif"));
 

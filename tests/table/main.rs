@@ -21,7 +21,7 @@ rule limited: dport == 53 and opaque "5/s" -> accept
 rule web:     tcp and dport in { 80, 443 } and dst in { 192.0.2.0/24, 2001:db8::/32 } -> accept
 "#;
 
-/// Makes the rules before it go in the class index.
+/// Goes in the class index, as do the rules between it and another on an interface.
 const ON_AN_INTERFACE: &str = r#"rule zone: iif in { "eth0", "wireguard-office" } and not oif == "lo" -> accept"#;
 
 /// An IPv4 packet to port 80 with this TCP payload.

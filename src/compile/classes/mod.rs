@@ -7,6 +7,7 @@
 mod budget;
 mod demands;
 mod layout;
+mod names;
 mod nodes;
 mod rows;
 mod shapes;
@@ -29,7 +30,7 @@ use self::sweep::Sweep;
 use self::terms::{Coverer, Test, Tests};
 use super::index::Candidate;
 use super::program::{GuardId, Program};
-use super::{Options, Placement};
+use super::{Goal, Options, Placement};
 use crate::grammar::{Grammar, Symbol};
 use crate::table::classes::{self as stored, Function, Subject};
 use crate::table::container::Writer;
@@ -90,7 +91,7 @@ fn sections(program: &Program, shapes: &Shapes, terms: &[Tests], steps: &[Step],
     let roots: Vec<_> = functions.iter().filter_map(|(function, _)| function.nonterminal()).collect();
     let reduction = super::reduce::reduce_grammar(&grammar, &roots, options);
     let mut nodes = Nodes::new(&reduction.grammar, options.goal, &mut budget);
-    let mut records = Vec::new();
+    let (mut records, mut names) = (Vec::new(), Vec::new());
     for ((function, record), &(subject, _)) in functions.into_iter().zip(&fields) {
         let function =
             function.nonterminal().and_then(|head| reduction.image(head)).map_or(function, Symbol::NonTerminal);
@@ -106,6 +107,9 @@ fn sections(program: &Program, shapes: &Shapes, terms: &[Tests], steps: &[Step],
             Subject::Header(_) => [nodes.word(function, Spelling::Number(2), 0)?.0, record.absent.get()],
             Subject::Interface(_) => [nodes.word(function, Spelling::Name, 0)?.0, record.absent.get()],
         };
+        if matches!(subject, Subject::Interface(_)) && options.goal == Goal::Speed {
+            names::list(&reduction.grammar, function, records.len() as u32, &mut names);
+        }
         records.push(Function {
             starts: starts.map(U32::new),
             has_full_blocks: layout.splits_on.contains(&subject).into(),
@@ -122,6 +126,7 @@ fn sections(program: &Program, shapes: &Shapes, terms: &[Tests], steps: &[Step],
     table.add(stored::ROWS, &words(rows.rows.items));
     table.add(stored::BLOCKS, &Vec::from_iter(rows.blocks.items.into_iter().map(U64::new)));
     table.add(stored::TERMS, &words(layout.outcomes));
+    table.add(stored::NAMES, &names::place(&names));
     Some(table)
 }
 

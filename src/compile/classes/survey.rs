@@ -8,7 +8,7 @@ use crate::compile::program::{Guard, GuardId, Program};
 use crate::grammar::NonTerminal;
 use crate::table::classes::Subject;
 use crate::table::index::WIDTH as LEAF_BOXES;
-use crate::tape::Slot;
+use crate::tape::{Field, Slot};
 
 /// A formula on one field is evaluated for each class, so it may have only this many nodes, written out.
 const MAX_NODES: u32 = 256;
@@ -21,6 +21,9 @@ const BOXES_PER_RANGE: u64 = 4;
 const SMALL_FIELD_BOXES: u64 = 4;
 /// Running a second index costs more than this many more terms do.
 const SPARE_TERMS: usize = 256;
+/// Up to this many rules on interfaces are tried from the trees, if each is only for some ports. Most records then
+/// meet none of them, whereas each would pass through the class index.
+const FEW_TRIES: usize = 8;
 
 #[derive(Clone, Copy)]
 struct Cost {
@@ -28,6 +31,8 @@ struct Cost {
     boxes: [u64; 2],
     /// Whether it has a test that only the class index can decide.
     reads_interface: bool,
+    /// Whether it holds only at ports that it lists.
+    names_port: bool,
     /// The one field that decides it, and its nodes.
     single: Option<(Subject, u32)>,
 }
@@ -66,7 +71,8 @@ impl Survey {
             _ => [1, 1],
         };
         let reads_interface = matches!(measured, Some((Subject::Interface(_), ..)));
-        Cost { boxes, reads_interface, single: measured.map(|(subject, _, nodes)| (subject, nodes.max(1))) }
+        let names_port = matches!(test, Guard::Header(Field::Sport | Field::Dport, _));
+        Cost { boxes, reads_interface, names_port, single: measured.map(|(subject, _, nodes)| (subject, nodes.max(1))) }
     }
 
     fn formula(&self, guard: &Guard) -> Cost {
@@ -86,6 +92,11 @@ impl Survey {
         Cost {
             boxes,
             reads_interface: parts().any(|part| part.reads_interface),
+            names_port: match guard {
+                Guard::All(_) => parts().any(|part| part.names_port),
+                Guard::Any(_) => parts().all(|part| part.names_port),
+                _ => false,
+            },
             single: single.filter(|&(_, nodes)| nodes < MAX_NODES).map(|(subject, nodes)| (subject, nodes + 1)),
         }
     }
@@ -100,6 +111,10 @@ impl Survey {
         let costs = || candidates.iter().map(|candidate| self.costs[candidate.guard.index()]);
         let many = costs().map(|cost| cost.boxes[1]).filter(|&boxes| boxes > FEW_BOXES).fold(0, u64::saturating_add);
         let multiplies_out = many > SPARE_BOXES + BOXES_PER_RANGE * self.listed;
+        let on_interfaces = || costs().filter(|cost| cost.reads_interface);
+        if !multiplies_out && on_interfaces().count() <= FEW_TRIES && on_interfaces().all(|cost| cost.names_port) {
+            return vec![false; candidates.len()];
+        }
         let needs_classes = |cost: Cost| cost.reads_interface || multiplies_out && cost.boxes[1] > FEW_BOXES;
         let count = costs().filter(|&cost| needs_classes(cost)).count();
         // A long list that the trees take as it is stays there, where its gate is smaller.
@@ -110,6 +125,10 @@ impl Survey {
         let last = costs().rev().take_while(|&cost| !needs_classes(cost)).count();
         if last <= LEAF_BOXES {
             chosen[candidates.len() - last..].fill(false);
+        }
+        // A host's first rules often accept all that is established. What the trees settle skips the class index.
+        if !multiplies_out {
+            chosen[..costs().take_while(|&cost| !needs_classes(cost)).count()].fill(false);
         }
         chosen
     }

@@ -11,6 +11,7 @@ use crate::compile::{Goal, Options, compile};
 use crate::machine::classes::Rows;
 use crate::machine::plain::{self, Halt};
 use crate::table::Table;
+use crate::table::classes::names::MAX_KEY_BYTES;
 use crate::table::classes::{NARROW, Subject, Target, WIDE, name_word};
 use crate::tape::{Batch, Field};
 
@@ -255,6 +256,50 @@ fn one_node_can_start_both_families() {
     assert_eq!(winners(rules, &records), [Some(0), None, Some(0), None]);
 }
 
+#[test]
+fn a_name_that_is_stored_whole_is_told_from_each_that_is_near_it() {
+    let listed =
+        Vec::from_iter((0..18).flat_map(|length| [b"abcdefghijklmnopq"[..length].to_vec(), vec![0; length + 1]]));
+    let changed = |name: &Vec<u8>| {
+        Vec::from_iter((0..name.len()).map(|at| [&name[..at], &[name[at] ^ 0x80], &name[at + 1..]].concat()))
+    };
+    let names = Vec::from_iter(listed.iter().flat_map(changed).chain(listed.clone()));
+    // The two fields list the same names for different rules.
+    let rule = |field: &str, name: &[u8]| format!("rule: {field} == \"{}\" -> x\n", name.escape_ascii());
+    let rules: String = listed.iter().flat_map(|name| [rule("iif", name), rule("oif", name)]).collect();
+    for (at, field) in ["iif", "oif"].into_iter().enumerate() {
+        let record = |name: &Vec<u8>| Record { text: vec![(field, name.clone())], ..Record::default() };
+        let expected = names.iter().map(|name| Some((2 * listed.iter().position(|own| own == name)? + at) as u32));
+        assert_eq!(winners(&rules, &Vec::from_iter(names.iter().map(record))), Vec::from_iter(expected));
+    }
+
+    let bytes = compile(&parse(&rules), &Options::default()).unwrap().bytes;
+    let classes = Table::load(&bytes).unwrap().classes;
+    assert!(listed.iter().all(|name| classes.listed_row(1, name).is_some() == (name.len() <= MAX_KEY_BYTES)));
+}
+
+#[test]
+fn records_that_the_trees_settle_skip_the_classes_however_many_they_are() {
+    let rng = &mut Rng::with_seed(1);
+    let site = Site::new(rng, 12);
+    for share in [0, 50, 90, 97, 100] {
+        let mut rules = vec![
+            text(r#"payload contains "a""#.into(), "payload", "a", true),
+            test("vlan == 7".into(), |record| record.key.number(Field::Vlan) == Some(7)),
+        ];
+        // A rule that is tried settles nothing, so it comes first only once.
+        if share != 90 {
+            rules.remove(0);
+        }
+        rules.push(text(r#"iif == "eth0""#.into(), "iif", "^eth0$", true));
+        rules.extend((0..20).map(|_| join(vec![interface_formula(rng, "oif", 1), site.service_test(rng)], false)));
+        let mut records: Vec<_> = (0..600).map(|_| site.record(rng)).collect();
+        records.iter_mut().filter(|_| rng.u32(..100) < share).for_each(|record| record.key.set(Field::Vlan, 7));
+        let (tables, _) = agree(&site.declarations, &rules, &records, &[Options::default()]);
+        assert!(Table::load(&tables[0]).unwrap().classes.least_step().rule() > 0);
+    }
+}
+
 /// The trees, the class functions and the plain states of the usual table.
 fn parts(rules: &str) -> [bool; 3] {
     let bytes = compile(&parse(rules), &Options::default()).unwrap().bytes;
@@ -280,6 +325,9 @@ fn the_compiler_chooses_trees_or_classes_or_both() {
     assert_eq!(parts(&(scattered_groups("") + &prefixes(500))), [true, true, false]);
     assert_eq!(parts(&(scattered_groups("") + "rule: ip4 -> drop")), [true, true, false]);
     assert_eq!(parts(r#"rule: iif == "lo" -> x"#), [false, true, false]);
+    assert_eq!(parts("rule: tcp -> x\nrule: iif == \"lo\" -> x"), [true, true, false]);
+    let on_port = |count| (0..count).map(|port| format!("rule: iif == \"lo\" and dport == {port} -> x\n"));
+    assert_eq!([8, 9].map(|count| parts(&on_port(count).collect::<String>())[1]), [false, true]);
     // The class index has tested the groups by the time that the rule is tried.
     assert_eq!(
         parts(&(scattered_groups("") + r#"rule: src in g1 and dst in g2 and payload contains "a" -> x"#)),

@@ -8,8 +8,9 @@ use zerocopy::{FromBytes, IntoBytes, KnownLayout};
 use super::queue::{Each, Queue};
 use super::rival_columns;
 use crate::machine::vector::{Vector, kernel};
-use crate::table::classes::{Classes, Line, NARROW, WIDE};
+use crate::table::classes::{Classes, Line, MAX_FUNCTIONS, NARROW, WIDE};
 use crate::table::index::Outcome;
+use crate::tape::BATCH;
 
 /// Stands for no term. It is beyond any that a table has.
 const NO_TERM: u32 = u32::MAX;
@@ -26,50 +27,49 @@ pub(super) struct Columns {
     best: Each<u32>,
 }
 
-/// The least [`Outcome`] of each of `count` records. `rows` has their rows from each function, and room for as many
-/// blocks.
+/// Runs `$loop` as a kernel on the slice `$rows`. For the usual lengths, its loop over them is unrolled.
+macro_rules! unrolled {
+    ($vector:expr, $rows:ident, $loop:expr) => {
+        unrolled!($vector, $rows, $loop, [a, b], [a, b, c], [a, b, c, d])
+    };
+    ($vector:expr, $rows:ident, $loop:expr, $([$($own:ident),*]),*) => {
+        match *$rows {
+            $([$($own),*] => kernel!($vector, {
+                let $rows = &[$($own),*];
+                $loop
+            }),)*
+            _ => kernel!($vector, $loop),
+        }
+    };
+}
+
+/// The least [`Outcome`] of each record that is `pending`, given the `rows` from each function.
 pub(super) fn intersect<'a>(
     vector: impl Vector,
     classes: &Classes,
-    count: usize,
-    rows: &mut [[Each<u32>; 2]],
+    pending: &Each<u32>,
+    rows: &[Each<u32>],
     Columns { open, best }: &'a mut Columns,
     queue: &mut Queue,
 ) -> &'a Each<u32> {
     let classes = *classes;
     best.fill(Outcome::NONE.0);
-    open.fill(u64::MAX.into());
-    for [rows, _] in &*rows {
-        if classes.rows.len() > CACHED_WORDS {
-            // A row seldom starts a cache line, so the numbers of its blocks often lie in the next.
-            let next_lines = rows.iter().filter_map(|&row| classes.rows.get(row.wrapping_add(LINE_WORDS - 1) as usize));
-            next_lines.for_each(|word| vector.prefetch(word));
-        }
-        let records = open.iter_mut().zip(rows);
-        kernel!(vector, records.for_each(|(open, &row)| *open &= classes.summary(row)));
-    }
+    let mut lists = [pending; MAX_FUNCTIONS];
+    lists.iter_mut().zip(rows).for_each(|(list, rows)| *list = rows);
+    let (every, all) = (&lists[..rows.len()], &mut *open);
+    unrolled!(vector, every, common_columns(vector, &classes, every, all));
     let all = &*open;
-    queue.fill(vector, count, &kernel!(vector, core::array::from_fn(|record| u32::from(all[record] != 0))), 1);
+    let tests = kernel!(vector, core::array::from_fn(|record| u32::from(all[record] != 0) & pending[record]));
+    queue.fill(vector, BATCH, &tests, 1);
 
+    let mut count = 0;
+    for (_, rows) in classes.functions.iter().zip(rows).filter(|(function, _)| function.has_full_blocks == 0) {
+        lists[count] = rows;
+        count += 1;
+    }
     while !queue.is_empty() {
-        // The blocks of the functions that need them gather at the front.
-        let mut needed = 0;
-        for (at, _) in classes.functions.iter().enumerate().filter(|(_, function)| function.has_full_blocks == 0) {
-            let (queue, open, rows) = (&mut *queue, &*open, &mut *rows);
-            kernel!(vector, {
-                for (entry, (record, _)) in queue.entries().enumerate() {
-                    let before = !open[record].get() & open[record].get().wrapping_sub(1);
-                    rows[needed][1][entry] = classes.block(rows[at][0][record], before).unwrap_or(0);
-                }
-            });
-            needed += 1;
-        }
-        let (blocks, all) = (&rows[..needed], &mut *queue);
-        if classes.width == NARROW {
-            kernel!(vector, first_bits(&classes, blocks, all));
-        } else {
-            kernel!(vector, first_bits_in_lines(vector, &classes, blocks, all));
-        }
+        let (needed, all, entries) = (&lists[..count], &*open, &mut *queue);
+        unrolled!(vector, needed, first_bits(vector, &classes, needed, all, entries));
         let (queue, open, best) = (&mut *queue, &mut *open, &mut *best);
         kernel!(vector, {
             for (record, test) in queue.entries() {
@@ -87,28 +87,41 @@ pub(super) fn intersect<'a>(
     best
 }
 
-/// Stores, as each entry's test, the first bit that its narrow blocks have in common.
+/// Stores the columns in which none of a record's rows is empty.
 #[inline(always)]
-fn first_bits(classes: &Classes, blocks: &[[Each<u32>; 2]], queue: &mut Queue) {
-    let table = classes.blocks.as_bytes().as_chunks().0;
-    for (entry, (_, test)) in queue.entries().enumerate() {
-        let block =
-            |[_, blocks]: &[Each<u32>; 2]| table.get(blocks[entry] as usize).copied().map_or(0, u128::from_le_bytes);
-        let common = blocks.iter().map(block).fold(u128::MAX, |common, block| common & block);
-        *test = select_unpredictable(common == 0, NO_TERM, common.trailing_zeros());
+fn common_columns(vector: impl Vector, classes: &Classes, rows: &[&Each<u32>], open: &mut Each<U64>) {
+    for (record, open) in open.iter_mut().enumerate() {
+        let rows = rows.iter().map(|rows| rows[record]);
+        if classes.rows.len() > CACHED_WORDS {
+            // A row seldom starts a cache line, so the numbers of its blocks often lie in the next.
+            let next_lines = rows.clone().filter_map(|row| classes.rows.get(row.wrapping_add(LINE_WORDS - 1) as usize));
+            next_lines.for_each(|word| vector.prefetch(word));
+        }
+        *open = rows.fold(u64::MAX, |open, row| open & classes.summary(row)).into();
     }
 }
 
-/// The same for blocks of whole lines.
+/// Stores, as each entry's test, the first bit that its rows have in common in its first open column.
 #[inline(always)]
-fn first_bits_in_lines(vector: impl Vector, classes: &Classes, blocks: &[[Each<u32>; 2]], queue: &mut Queue) {
+fn first_bits(vector: impl Vector, classes: &Classes, rows: &[&Each<u32>], open: &Each<U64>, queue: &mut Queue) {
+    let blocks = |record: usize| {
+        let before = !open[record].get() & open[record].get().wrapping_sub(1);
+        rows.iter().map(move |rows| classes.block(rows[record], before).unwrap_or(0) as usize)
+    };
+    if classes.width == NARROW {
+        let table = classes.blocks.as_bytes().as_chunks().0;
+        for (record, test) in queue.entries() {
+            let own = blocks(record).map(|block| table.get(block).copied().map_or(0, u128::from_le_bytes));
+            let common = own.fold(u128::MAX, |common, block| common & block);
+            *test = select_unpredictable(common == 0, NO_TERM, common.trailing_zeros());
+        }
+        return;
+    }
     let (lines, table) = (classes.width / WIDE, classes.blocks.as_chunks().0);
     for line in (0..lines).rev() {
-        for (entry, (_, test)) in queue.entries().enumerate() {
-            let own = |[_, blocks]: &[Each<u32>; 2]| {
-                table.get((blocks[entry] as usize).wrapping_mul(lines).wrapping_add(line))
-            };
-            let (common, filled) = vector.and(blocks.iter().map(|blocks| own(blocks).unwrap_or(&EMPTY_LINE)));
+        for (record, test) in queue.entries() {
+            let own = |block: usize| table.get(block.wrapping_mul(lines).wrapping_add(line)).unwrap_or(&EMPTY_LINE);
+            let (common, filled) = vector.and(blocks(record).map(own));
             let word = filled.trailing_zeros() as usize % WIDE;
             let bit = 64 * (WIDE * line + word) as u32 + common[word].trailing_zeros();
             *test = select_unpredictable(filled == 0, if line + 1 == lines { NO_TERM } else { *test }, bit);

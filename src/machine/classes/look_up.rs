@@ -5,11 +5,11 @@ use core::hint::select_unpredictable;
 use zerocopy::native_endian::U64;
 use zerocopy::transmute;
 
-use super::interface_row;
+use super::name_row;
 use super::queue::{Each, Queue};
 use crate::machine::vector::{Vector, kernel};
 use crate::table::classes::{Classes, Function, Node, Target};
-use crate::tape::{Bits, Field, IP4, IP6, Keys, Tapes, place};
+use crate::tape::{Bits, Field, IP4, IP6, Keys, Slot, Tapes, place};
 
 /// The words of each record's value.
 pub(super) type Words = [Each<U64>; 2];
@@ -58,12 +58,9 @@ fn descend<const WORDS: usize>(
     targets: &mut Each<u32>,
 ) {
     let Classes { nodes, targets: table, .. } = *classes;
-    for (record, branch) in queue.entries() {
-        let node = &nodes[(targets[record] & !Target::NODE) as usize];
-        *branch = node.branch(words[usize::from(node.word) % WORDS][record].get()) as u32;
-    }
     for (record, test) in queue.entries() {
-        *test = table[*test as usize].get();
+        let node = &nodes[(targets[record] & !Target::NODE) as usize];
+        *test = table[node.branch(words[usize::from(node.word) % WORDS][record].get())].get();
         targets[record] = *test;
     }
     queue.retain(vector, Target::NODE);
@@ -113,22 +110,27 @@ fn enter(classes: &Classes, start: u32, node: Node, words: &Each<U64>, targets: 
     targets.iter_mut().zip(next).for_each(|(target, next)| *target = if *target == start { next } else { *target });
 }
 
-/// Stores the row of each record, and sets `bit` in `unknown` for those that lack the interface. The names in a batch
-/// are few and alike, so each goes all the way at once.
+/// Stores the row that function `at` gives each record, and sets that bit of `unknown` for those without the interface.
 pub(super) fn look_up_names(
     vector: impl Vector,
     classes: &Classes,
-    (function, bit): (&Function, u32),
+    at: usize,
     tapes: &Tapes,
     unknown: &mut Each<u32>,
     rows: &mut Each<u32>,
 ) {
-    let (classes, function) = (*classes, *function);
+    let (classes, function, count) = (*classes, classes.functions[at], tapes.keys.len());
+    let (slot, absent) = (Slot(function.field.get()), function.absent.get());
     kernel!(vector, {
-        for (record, (row, unknown)) in rows.iter_mut().zip(unknown).enumerate().take(tapes.keys.len()) {
-            let found = interface_row(&classes, &function, tapes.text(record));
-            *row = found.unwrap_or(function.absent.get());
-            *unknown |= if found.is_none() { bit } else { 0 };
+        if !tapes.has_text() {
+            rows.fill(absent);
+            return unknown.iter_mut().take(count).for_each(|unknown| *unknown |= 1 << at);
+        }
+        for ((row, unknown), name) in rows.iter_mut().zip(unknown).zip(tapes.first_values(slot)) {
+            match name {
+                Some(name) => *row = name_row(&classes, at, name),
+                None => (*row, *unknown) = (absent, *unknown | 1 << at),
+            }
         }
     });
 }

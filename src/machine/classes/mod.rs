@@ -13,7 +13,7 @@ use core::net::IpAddr;
 pub(super) use self::batch::{Scratch, first};
 use crate::table::classes::{Classes, Function, MAX_FUNCTIONS, Subject, Target, name_word};
 use crate::table::index::{Outcome, Step};
-use crate::tape::{Field, Key, Slot, Tape, Text};
+use crate::tape::{Field, Key, Slot, Tape};
 
 /// The row that each function gives one record.
 pub(crate) struct Rows {
@@ -28,7 +28,7 @@ impl Rows {
         for (at, (function, position)) in classes.functions.iter().zip(&mut rows.positions).enumerate() {
             let row = match function.subject() {
                 Some(Subject::Header(field)) => header_row(classes, function, &tape.key, field),
-                _ => interface_row(classes, function, tape.text),
+                _ => tape.text.values(Slot(function.field.get())).next().map(|name| name_row(classes, at, name)),
             };
             rows.unknown |= u32::from(row.is_none() && function.is_interface != 0) << at;
             *position = row.unwrap_or(function.absent.get());
@@ -40,14 +40,17 @@ impl Rows {
     pub fn walk(&self, classes: &Classes, take: &mut dyn FnMut(Step) -> bool) -> Option<()> {
         let positions = &self.positions[..classes.functions.len()];
         let mut columns = positions.iter().map(|&row| classes.summary(row)).reduce(|all, own| all & own)?;
+        let mut blocks = [0; MAX_FUNCTIONS];
         'columns: while columns != 0 {
             let column = columns.trailing_zeros() as usize;
             columns &= columns - 1;
+            for (block, &row) in blocks.iter_mut().zip(positions) {
+                *block = classes.block(row, (1 << column) - 1)?;
+            }
             for word in 0..classes.width {
                 let mut bits = u64::MAX;
-                for &row in positions {
-                    let block = (classes.block(row, (1 << column) - 1)? as usize).checked_mul(classes.width)?;
-                    bits &= classes.blocks.get(block + word)?.get();
+                for &block in &blocks[..positions.len()] {
+                    bits &= classes.blocks.get((block as usize).checked_mul(classes.width)? + word)?.get();
                 }
                 while bits != 0 {
                     let term = 64 * (column * classes.width + word) + bits.trailing_zeros() as usize;
@@ -108,10 +111,13 @@ fn header_row(classes: &Classes, function: &Function, key: &Key, field: Field) -
     Some(descend(classes, Target(function.starts[start].get()), |number| words[usize::from(number) % 2]))
 }
 
+/// The row that the function with the number `at` gives a name.
 #[inline(always)]
-fn interface_row(classes: &Classes, function: &Function, text: Text) -> Option<u32> {
-    let name = text.values(Slot(function.field.get())).next()?;
-    Some(descend(classes, Target(function.starts[0].get()), |number| name_word(name, number)))
+fn name_row(classes: &Classes, at: usize, name: &[u8]) -> u32 {
+    match classes.listed_row(at, name) {
+        Some(row) => row,
+        None => descend(classes, Target(classes.functions[at].starts[0].get()), |number| name_word(name, number)),
+    }
 }
 
 /// The row that `target` leads to, given each `word` of a value by its number.

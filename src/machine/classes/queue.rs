@@ -24,10 +24,15 @@ impl Queue {
     /// Queues those of the first `count` records whose test has `flag`.
     pub fn fill(&mut self, vector: impl Vector, count: usize, tests: &Each<u32>, flag: u32) {
         kernel!(vector, {
-            self.records[..BATCH].copy_from_slice(&RECORDS);
-            self.tests[..BATCH].copy_from_slice(tests);
-            self.count = count as u32;
-            self.retain(vector, flag);
+            let mut kept = 0;
+            for (records, tests) in RECORDS.as_chunks().0.iter().zip(tests.as_chunks().0).take(count.div_ceil(GROUP)) {
+                kept += vector.keep(records, tests, flag, group_at(&mut self.records, kept));
+            }
+            // The last group may reach past the count.
+            while self.records[..kept].last().is_some_and(|&record| record as usize >= count) {
+                kept -= 1;
+            }
+            self.count = kept as u32;
         });
     }
 

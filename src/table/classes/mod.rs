@@ -7,12 +7,14 @@
 
 #[cfg(feature = "std")]
 pub(crate) mod expand;
+pub(crate) mod names;
 
 use core::hint::select_unpredictable;
 
 use zerocopy::little_endian::{U16, U32, U64};
 use zerocopy::transmute;
 
+use self::names::Name;
 use super::container::{Section, Sections, record};
 use super::fields::TextFields;
 use super::index::{Outcome, Step};
@@ -26,6 +28,7 @@ pub(crate) const TARGETS: Section<U32> = Section::new(b"CTGT");
 pub(crate) const ROWS: Section<U32> = Section::new(b"CROW");
 pub(crate) const BLOCKS: Section<U64> = Section::new(b"CBLK");
 pub(crate) const TERMS: Section<U32> = Section::new(b"CTRM");
+pub(crate) const NAMES: Section<Name> = Section::new(b"CNAM");
 
 /// A row is cut into at most this many columns, so that one word says which of them are not empty.
 pub(crate) const MAX_COLUMNS: usize = 64;
@@ -137,6 +140,7 @@ pub(crate) struct Classes<'a> {
     /// The [`Outcome`] of each bit of a row. They ascend within a column, and the low byte of each counts the columns
     /// that start with a lesser step.
     pub terms: &'a [U32],
+    pub names: &'a [Name],
 }
 
 impl<'a> Classes<'a> {
@@ -149,6 +153,7 @@ impl<'a> Classes<'a> {
             rows: sections.get(ROWS)?,
             blocks: sections.get(BLOCKS)?,
             terms: sections.get(TERMS)?,
+            names: sections.get(NAMES)?,
         };
         check(WIDTH, [this.width], "no such width", |width| {
             width == NARROW || width.is_power_of_two() && (WIDE..=MAX_WIDTH).contains(&width)
@@ -182,6 +187,10 @@ impl<'a> Classes<'a> {
                 && function.starts.iter().all(|&start| this.is_sound(start, this.nodes.len()))
                 && [function.absent, function.possible, function.sure].iter().all(|&row| this.is_sound(row, 0))
         })?;
+        check(NAMES, this.names, "no such function or row", |name| {
+            let has_function = (name.function.get() as usize) < this.functions.len();
+            name.function == Name::NO_FUNCTION || has_function && this.is_sound(name.row, 0)
+        })?;
         Ok(this)
     }
 
@@ -208,6 +217,17 @@ impl<'a> Classes<'a> {
 
     pub fn columns(&self) -> usize {
         self.terms.len() / (64 * self.width)
+    }
+
+    /// The row that the function with the number `at` gives `name`, if that is stored whole.
+    #[inline(always)]
+    pub fn listed_row(&self, at: usize, name: &[u8]) -> Option<u32> {
+        names::find(self.names, at as u32, name)
+    }
+
+    /// The step of the first term, which no other is before.
+    pub fn least_step(&self) -> Step {
+        self.terms.first().map_or(Step::NONE, |term| Outcome(term.get()).step())
     }
 
     /// The columns in which the row at `position` is not empty.
