@@ -1,5 +1,7 @@
 //! Columns that csmc does not read, although they may bear on what a row matches.
 
+use rustc_hash::FxHashSet;
+
 use super::headings;
 use super::layout::{Layout, has_address};
 use super::rows::Row;
@@ -169,10 +171,15 @@ fn bearing<'a>(name: &str, cells: impl Iterator<Item = &'a str> + Clone) -> Bear
     }
 }
 
-/// Whether the first cell is filled, some are empty, and none repeats the filled one before it.
-fn heads_groups<'a>(mut cells: impl Iterator<Item = &'a str> + Clone) -> bool {
-    let filled = cells.clone().filter(|cell| !cell.is_empty());
-    cells.next().is_some_and(|first| !first.is_empty())
-        && cells.any(str::is_empty)
-        && filled.clone().zip(filled.skip(1)).all(|(one, next)| !same(one, next))
+/// Whether the first cell is filled, some are empty, and no value comes twice.
+fn heads_groups<'a>(cells: impl Iterator<Item = &'a str>) -> bool {
+    let (mut values, mut has_gaps) = (FxHashSet::default(), false);
+    for cell in cells {
+        has_gaps |= cell.is_empty();
+        let fits = if cell.is_empty() { !values.is_empty() } else { values.insert(cell) };
+        if !fits {
+            return false;
+        }
+    }
+    has_gaps
 }
