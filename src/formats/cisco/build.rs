@@ -184,9 +184,6 @@ fn allow_for_ipv6(list: &mut List, name: &str, context: &Context) {
     let (arena, words) = (context.arena, text::words("any is IPv6 too"));
     let is_confined =
         |entry: &Entry| entry.condition.conjuncts().iter().any(|test| matches!(**test, Node::Address(..)));
-    if list.entries.iter().all(is_confined) {
-        return;
-    }
     let is_new = context.assumed_as("platform", name, words, arena.constant(false), Trust::Comparisons);
     let decided = arena.any([arena.family(Family::V4), is_new]);
     let entries = list.entries.iter_mut().filter(|entry| !is_confined(entry)).map(|entry| &mut entry.condition);
