@@ -43,10 +43,11 @@ fn rows_that_may_differ_stay() {
 }
 
 #[test]
-fn a_sheet_that_would_be_misread_is_refused() {
+fn a_file_that_would_be_misread_is_refused() {
     let sheets = [
         ("source,protocol,port,action\nany,tcp,1-1024 (except ssh),deny\n", "except"),
         ("source,protocol,port,action\nany,tcp,All except (22),deny\n", "except"),
+        ("10.0.0.9\n10.0.0.1 - 3\n", "changes the entry"),
         ("priority,type,source,action\n300,SSH,10.0.1.0/24,allow\n200,Custom,10.0.1.0/24,deny\n", "out of order"),
     ];
     for (sheet, said) in sheets {

@@ -49,7 +49,9 @@ impl<'a> Line<'a> {
             return up_to(third, block, false);
         }
         let joins = is_one_of(second, &["except", "excluding", "not", "and", "or", "mask", "netmask", "wildcard"]);
-        let is_short_range = is_range_word(second) && third.parse::<u8>().is_ok() && columns.next().is_none();
+        // A dash has been joined to the word after it.
+        let (second, third) = second.split_once(is_blank).filter(|_| third.is_empty()).unwrap_or((second, third));
+        let is_short_range = is_range_word(second) && trim(third).parse::<u8>().is_ok() && columns.next().is_none();
         if joins && is_address(third) || is_short_range {
             let words = stretch(text, second, third);
             return Err(Fault::new(words, format!("`{words}` changes the entry, and is not understood")).help(HELP));
