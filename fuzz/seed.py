@@ -15,6 +15,7 @@ CASES = {
     "csmc": ["language", "faults"],
     "cisco": ["cisco"],
     "iptables": ["iptables"],
+    "nftables": ["nftables"],
     "csv": ["sheets"],
     "list": ["lists"],
     "classbench": ["lists"],

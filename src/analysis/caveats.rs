@@ -76,7 +76,8 @@ impl Caveats {
     }
 
     pub(super) fn leave(&mut self, list: &List, entry: Option<&Entry>, why: String) {
-        let (line, file) = (entry.map(|entry| entry.place.line), list.source.path.display().to_string());
+        let source = entry.map_or(&list.source, |entry| &entry.place.source);
+        let (line, file) = (entry.map(|entry| entry.place.line), source.path.display().to_string());
         self.left_alone.push(LeftAlone { list: list.name.clone(), line, why, file });
     }
 }

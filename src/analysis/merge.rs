@@ -95,7 +95,9 @@ impl Merger<'_> {
         // A file with fewer lines may no longer look like its format.
         let mut formats = self.original.sources.iter().map(|source| source.format);
         let format = formats.next().filter(|&first| formats.all(|format| format == first));
-        let loaded = formats::load_bytes(contents, &Options { format, ..self.options.clone() });
+        let origins =
+            self.targets.iter().cloned().zip(self.original.sources.iter().map(|own| own.path.clone())).collect();
+        let loaded = formats::load_bytes(contents, &Options { format, origins, ..self.options.clone() });
         loaded.and_then(Loaded::with_callers).context("the merged rules do not read back, so nothing was written")
     }
 }

@@ -12,7 +12,7 @@ use super::budget::{Bounded, Progress};
 use super::index::{Index, Item, Query};
 use super::rows::Rows;
 use super::space::{Lowering, Next, Operation, Point, Set, Space, Unknown, observers, unknowns};
-use crate::rules::{Condition, EntryRef, Node, Outcome, Passage, RuleSet, TextTest, Trust};
+use crate::rules::{Condition, Entry, EntryRef, Node, Outcome, Passage, RuleSet, TextTest, Trust};
 
 /// What makes two outcomes differ.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -231,7 +231,7 @@ struct Builder<'s, 'a> {
     alike: Alike,
     lowering: Lowering<'a>,
     bounding: Bounding<'a>,
-    places: FxHashMap<(&'a OsStr, u32), usize>,
+    places: FxHashMap<(&'a OsStr, u32, u32), usize>,
     /// Whether each condition has a `parses` test with an output.
     outputs: FxHashMap<&'a Condition, bool>,
 }
@@ -242,15 +242,14 @@ impl<'a> Builder<'_, 'a> {
         let lines: Vec<_> = rules.entries.iter().map(|entry| self.entry_line(entry)).collect();
         lines.iter().for_each(|&line| self.policy.lines[line].too_large |= rules.is_unordered);
         for entry in unknowns(rules, Trust::Comparisons).iter().filter_map(|unknown| unknown.entry) {
-            let line = self.places.get(&(entry.place.source.path.as_os_str(), entry.place.span.start));
+            let line = self.places.get(&identity(entry));
             line.into_iter().for_each(|&line| self.policy.lines[line].pinned = true);
         }
         for chain in rules.lists.iter().filter(|list| list.is_chain) {
             for block in chain.entries.split_inclusive(|entry| entry.flow.leaves()) {
-                let lines = block
-                    .iter()
-                    .filter_map(|own| self.places.get(&(chain.source.path.as_os_str(), own.place.span.start)));
-                lines.for_each(|&line| self.policy.lines[line].block = block[0].place.line);
+                let lines = || block.iter().filter_map(|own| self.places.get(&identity(own)).copied());
+                let name = lines().next().map_or(0, |first| first as u32 + 1);
+                lines().for_each(|line| self.policy.lines[line].block = name);
             }
         }
         let mut defaults = FxHashMap::default();
@@ -301,7 +300,7 @@ impl<'a> Builder<'_, 'a> {
     }
 
     fn entry_line(&mut self, entry: &'a EntryRef) -> usize {
-        let place = (entry.place.source.path.as_os_str(), entry.place.span.start);
+        let place = identity(entry);
         let line = self.places.get(&place).copied().unwrap_or_else(|| {
             let effects = entry.effects.as_deref().filter(|_| self.alike == Alike::Behaviour);
             let effect = effects.map_or_else(|| entry.action.to_string(), |more| format!("{}\n{more}", entry.action));
@@ -363,6 +362,11 @@ impl<'a> Builder<'_, 'a> {
         });
         Ok(())
     }
+}
+
+/// What tells the line of an entry from others, whichever list it is reached from.
+fn identity(entry: &Entry) -> (&OsStr, u32, u32) {
+    (entry.place.source.path.as_os_str(), entry.place.span.start, entry.part)
 }
 
 /// Whether `condition` has a `parses` test whose output goes into the verdict.

@@ -1,5 +1,6 @@
 //! The surroundings of a reader.
 
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::Options;
@@ -14,6 +15,8 @@ pub(crate) struct Reading<'a> {
     pub options: &'a Options,
     pub configuration: Configuration,
     pub log: Log,
+    /// The files that others have included so far.
+    pub included: Vec<PathBuf>,
 }
 
 impl Reading<'_> {

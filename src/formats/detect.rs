@@ -15,7 +15,7 @@ pub(super) fn format(text: &str) -> Result<&'static dyn Format, String> {
     let mut opening =
         Opening { lines: lines::content(text).take(OPENING).collect(), unmarked: text, has_arrow: text.contains("->") };
     if let Some(what) = foreign::document(text, opening.lines.first().ok_or(UNKNOWN)?) {
-        return Err(unsupported(what));
+        return find(|format| format.opens_document(text)).ok_or_else(|| unsupported(what));
     }
     // Addresses far down show that no header is to come, so a long list need not be searched for one.
     let is_end = |&(at, line): &(usize, &str)| {
@@ -45,7 +45,7 @@ fn by_lines(text: &str, opening: &Opening) -> Option<Result<&'static dyn Format,
             return Some(Err(why.into()));
         }
         match foreign::sign(line) {
-            Some(sign) if sign.weight == Weight::Always || sign.weight == Weight::OnFirstLine && at == 0 => {
+            Some(sign) if sign.weight == Weight::OnFirstLine && at == 0 => {
                 return Some(Err(unsupported(sign.what)));
             }
             Some(sign) => suspected = suspected.or(Some(sign.what)),

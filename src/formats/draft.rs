@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::context::Context;
 use crate::rules::text::look_up;
-use crate::rules::{Arena, Condition, Entry, Family, Fault, ObjectId, Operand, Restraint, numbers};
+use crate::rules::{Arena, Condition, Entry, Family, Fault, ObjectId, Operand, Place, Restraint, numbers};
 use crate::tape::Field;
 
 /// The action of an entry of which nothing is known. Its condition is opaque, so no replay gives it.
@@ -34,7 +34,7 @@ pub(super) fn is_unknown_name(fault: &Fault) -> bool {
     fault.text.starts_with(char::is_alphabetic) && !fault.text.contains(':')
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Draft {
     pub tests: Vec<Condition>,
     pub operands: Vec<Operand>,
@@ -59,12 +59,16 @@ impl Draft {
     }
 
     pub fn entry(self, text: &str, action: Arc<str>, context: &Context) -> Entry {
+        self.entry_at(context.source.place(text), action, context.arena)
+    }
+
+    pub fn entry_at(self, place: Place, action: Arc<str>, arena: &Arena) -> Entry {
         Entry {
             effects: (!self.effects.is_empty()).then(|| self.effects.join(" ").into()),
             operands: self.operands.into(),
             objects: self.objects.into(),
             restraints: self.restraints.into(),
-            ..Entry::new(context.source.place(text), context.arena.all(self.tests), action)
+            ..Entry::new(place, arena.all(self.tests), action)
         }
     }
 }

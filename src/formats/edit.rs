@@ -39,7 +39,7 @@ pub(crate) fn edited<'a>(entry: &Entry, edits: impl IntoIterator<Item = &'a Edit
 pub(super) struct Surroundings<'a> {
     pub before: &'a str,
     pub after: &'a str,
-    line_end: &'a str,
+    pub line_end: &'a str,
 }
 
 impl<'a> Surroundings<'a> {

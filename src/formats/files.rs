@@ -75,7 +75,7 @@ pub(super) fn source(
         let why = if text::trim(text).is_empty() { "this file is empty" } else { "this file holds only comments" };
         return if may_be_empty { Ok(Source::new(path, EMPTY, decoded)) } else { Err(about(path, why)) };
     }
-    let formats = "csmc reads its own rules, ClassBench sets, address lists, Cisco ACLs, iptables-save, CSV and .xlsx; --format names one";
+    let formats = "csmc reads its own rules, ClassBench sets, address lists, Cisco ACLs, iptables-save, nftables, CSV and .xlsx; --format names one";
     let format = format
         .map_or_else(|| detect::format(text).map(Format::name), Ok)
         .map_err(|why| about(path, why).help(formats))?;

@@ -14,7 +14,6 @@ pub(super) struct Sign {
 /// When a sign outweighs a later line that marks a format that csmc reads.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Weight {
-    Always,
     /// Further down, it may be the text of a banner.
     OnFirstLine,
     /// A script or a template may hold such lines beside rules that csmc reads.
@@ -41,7 +40,6 @@ pub(super) fn document(text: &str, first: &str) -> Option<&'static str> {
     let inside = body.strip_prefix(['{', '[']).map(trim);
     if inside.is_some_and(|inside| inside.starts_with(['"', '{', '[', ']', '}'])) && matches!(last, '}' | ']') {
         return Some(match () {
-            () if holds(&["\"nftables\""]) => "an nftables ruleset",
             () if holds(&["\"IpPermissions\"", "\"NetworkAcls\"", "\"SecurityGroupRules\""]) => "AWS's JSON",
             () if holds(&["\"securityRules\"", "\"sourceAddressPrefix\""]) => "Azure's JSON",
             () if holds(&["\"IPProtocol\"", "\"layer4Configs\""]) => "Google Cloud's JSON",
@@ -60,19 +58,8 @@ pub(super) fn sign(line: &str) -> Option<Sign> {
     let line = trim(line.split(" #").next().unwrap_or(line));
     let words: Vec<_> = text::words(line).take(8).collect();
     let sign = |weight| move |what| Sign { what, weight };
-    let nftables = is_nftables(&words).then_some("an nftables ruleset");
-    (nftables.map(sign(Weight::Always)))
-        .or_else(|| configuration(line, &words).map(sign(Weight::OnFirstLine)))
+    (configuration(line, &words).map(sign(Weight::OnFirstLine)))
         .or_else(|| command(line, &words).map(sign(Weight::Never)))
-}
-
-fn is_nftables(words: &[&str]) -> bool {
-    match words {
-        ["table", name, ..] if name.starts_with('<') => false,
-        ["table", _, "{", ..] | ["table", _, _, "{", ..] | ["table", "{"] => true,
-        ["flush", "ruleset", ..] | ["add", "table" | "chain" | "rule", ..] | ["nft", ..] => true,
-        _ => false,
-    }
 }
 
 fn configuration(line: &str, words: &[&str]) -> Option<&'static str> {
@@ -133,7 +120,8 @@ fn command(line: &str, words: &[&str]) -> Option<&'static str> {
         ["SecRule", ..] => "a file of ModSecurity rules",
         ["http_access", "allow" | "deny", ..] => "a Squid configuration",
         ["resource", kind, ..] if kind.starts_with('"') => "a Terraform file",
-        ["chain", _, "{"] | ["define", _, "=", ..] => "an nftables ruleset",
+        ["chain", _, "{"] => "a part of an nftables ruleset, without its table",
+        ["nft", ..] | ["sudo", "nft", ..] => "a script of nft commands (give what `nft list ruleset` prints)",
         ["---"] | ["apiVersion:" | "AWSTemplateFormatVersion:", _] => "YAML",
         ["-", key, ..] if is_key(key) => "YAML",
         ["set", "address" | "service" | "zone" | "network", _, _, ..] if !line.contains(['=', '{']) => {

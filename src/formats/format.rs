@@ -16,6 +16,11 @@ pub(crate) trait Format: Sync {
         false
     }
 
+    /// Whether `text`, which is JSON or XML, is in this format.
+    fn opens_document(&self, _text: &str) -> bool {
+        false
+    }
+
     /// Whether only this format would hold `line`. It is asked of each line in turn, if no opening settles it.
     fn marks(&self, _line: &str, _opening: &Opening) -> bool {
         false
@@ -31,6 +36,11 @@ pub(crate) trait Format: Sync {
 
     /// The other files that `source` names, which hold no rules of their own.
     fn named_files(&self, _source: &Arc<Source>) -> Vec<NamedFile> {
+        Vec::new()
+    }
+
+    /// The files whose rules `source` takes in as its own.
+    fn included_files(&self, _source: &Arc<Source>) -> Vec<PathBuf> {
         Vec::new()
     }
 

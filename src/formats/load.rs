@@ -27,8 +27,12 @@ pub(crate) struct Loaded {
 
 impl Loaded {
     /// Adds the rule sets that were not chosen, but lead to the same entries.
+    ///
+    /// Lists that must all accept a packet are taken one by one, since an edit is right if each does as before.
     pub fn with_callers(mut self) -> Result<Self, Diagnostics> {
         let mut log = Log::default();
+        self.sets = select::one_by_one(&self.configuration, self.sets, &mut log);
+        self.chosen = self.sets.len();
         self.sets.extend(select::callers(&self.configuration, &self.sets, &mut log));
         log.finish().map(|_| self)
     }
@@ -70,12 +74,12 @@ pub(crate) fn load_bytes(
 fn load_inputs(inputs: Vec<Input>, options: &Options, mut log: Log) -> Result<Loaded, Diagnostics> {
     let (sources, named) = rule_files(inputs, &mut log);
     sources.iter().try_fold(0, |before, source| files::count_lines(&source.path, &source.text, before))?;
-    let mut reading = Reading { options, configuration: Configuration::default(), log };
+    let mut reading = Reading { options, configuration: Configuration::default(), log, included: Vec::new() };
     for format in ALL {
         let own: Vec<_> = sources.iter().filter(|source| source.format == format.name()).cloned().collect();
         format.read(&own, &mut reading);
     }
-    let Reading { configuration, mut log, .. } = reading;
+    let Reading { configuration, mut log, included, .. } = reading;
     let Configuration { objects, lists, bindings, .. } = &configuration;
     let members: usize = objects.iter().map(|object| object.members.len()).sum();
     tracing::info!(lists = lists.len(), bindings = bindings.len(), objects = objects.len(), members, "read");
@@ -92,7 +96,7 @@ fn load_inputs(inputs: Vec<Input>, options: &Options, mut log: Log) -> Result<Lo
         log.errors.push(empty.unwrap_or_else(|| Diagnostic::new("no rule file was given")));
     }
     let paths = sources.iter().map(|source| &source.path).chain(named.iter().map(|named| &named.path));
-    let files = paths.chain(&options.ipsets).cloned().collect();
+    let files = paths.chain(&options.ipsets).chain(&included).cloned().collect();
     Ok(Loaded { warnings: log.finish()?, configuration, chosen: sets.len(), sets, sources, named, files })
 }
 
@@ -101,10 +105,14 @@ fn rule_files(inputs: Vec<Input>, log: &mut Log) -> (Vec<Arc<Source>>, Vec<Named
     let names = |input: &Input| input.source.as_ref().map(|source| of(source).named_files(source)).unwrap_or_default();
     let named: Vec<_> = inputs.iter().map(names).collect();
     let in_sets: FxHashSet<_> = named.iter().flatten().map(|named| files::identity(&named.path)).collect();
+    let readable = inputs.iter().filter_map(|input| input.source.as_ref().ok()).filter(|_| inputs.len() > 1);
+    let included = readable.flat_map(|source| of(source).included_files(source));
+    let included: FxHashSet<_> = included.map(|path| files::identity(&path)).collect();
     let mut sources = Vec::new();
     for (input, own) in inputs.into_iter().zip(&named) {
         match input.source {
             _ if in_sets.contains(&input.identity) && (input.is_found || own.is_empty()) => {}
+            _ if included.contains(&input.identity) => {}
             Ok(source) => sources.push(source),
             Err(fault) => log.errors.push(fault),
         }

@@ -17,6 +17,8 @@ mod lines;
 mod list;
 mod load;
 pub(crate) mod native;
+mod netfilter;
+pub(crate) mod nftables;
 mod options;
 mod pipes;
 mod render;
@@ -38,6 +40,7 @@ pub(crate) const ALL: &[&dyn Format] = &[
     &list::AddressList,
     &iptables::Iptables,
     &cisco::Cisco,
+    &nftables::Nftables,
 ];
 
 /// The format that `--format` calls `name`.

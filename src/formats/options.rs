@@ -21,6 +21,8 @@ pub(crate) struct Options {
     /// Leave out, with a warning, the regexes that would be errors.
     pub skip_unsupported: bool,
     pub pipes: Pipes,
+    /// Edited copies, each with the file that it was made from, beside which its includes are found.
+    pub origins: Vec<(PathBuf, PathBuf)>,
 }
 
 impl Options {

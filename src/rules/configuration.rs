@@ -37,6 +37,16 @@ pub(crate) struct Object {
 #[derive(Debug)]
 pub(crate) struct Binding {
     pub name: String,
-    /// They apply in turn: what one leaves undecided goes on to the next.
+    /// In the order in which they apply.
     pub lists: Vec<ListId>,
+    pub combination: Combination,
+}
+
+/// Which packets go on from one list of a binding to the next.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Combination {
+    /// Those that it leaves undecided.
+    InTurn,
+    /// Those that it accepts.
+    AllAccept,
 }

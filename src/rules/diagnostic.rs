@@ -170,6 +170,14 @@ impl Log {
         if self.warnings.len() < LISTED { self.warnings.push(fault.within(source)) } else { self.more_warnings += 1 }
     }
 
+    pub fn add_error(&mut self, error: Diagnostic) {
+        if self.errors.len() < LISTED { self.errors.push(error) } else { self.more_errors += 1 }
+    }
+
+    pub fn add_warning(&mut self, warning: Diagnostic) {
+        if self.warnings.len() < LISTED { self.warnings.push(warning) } else { self.more_warnings += 1 }
+    }
+
     pub fn extend(&mut self, other: &Self) {
         let room = |kept: &[Diagnostic], more: &[Diagnostic]| LISTED.saturating_sub(kept.len()).min(more.len());
         let (errors, warnings) = (room(&self.errors, &other.errors), room(&self.warnings, &other.warnings));

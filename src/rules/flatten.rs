@@ -102,6 +102,7 @@ impl<'c> Flat<'c> {
         for id in reached {
             let list = configuration.list(id);
             set.lists.push(list.clone());
+            set.lists.extend(included_files(list));
             let ids = (0..).zip(&list.entries).map(|(position, entry)| {
                 (entry.flow == Flow::Decide).then(|| {
                     set.entries.push(EntryRef { list: Arc::clone(list), position });
@@ -172,6 +173,13 @@ impl<'c> Flat<'c> {
     }
 }
 
+/// An empty list for each other file that holds entries of `list`, since a table takes its files' names from lists.
+fn included_files(list: &List) -> impl Iterator<Item = Arc<List>> {
+    let files = list.entries.chunk_by(|one, next| Arc::ptr_eq(&one.place.source, &next.place.source));
+    let others = files.map(|entries| &entries[0].place.source).filter(|source| !Arc::ptr_eq(source, &list.source));
+    others.map(|source| Arc::new(List::new(None, source)))
+}
+
 /// Whether the entry's own tests confine it to the families of its list.
 fn is_within_families(entry: &Entry, list: &List) -> bool {
     let is_foreign = |family: &Family| !list.families.contains(family);
@@ -180,31 +188,50 @@ fn is_within_families(entry: &Entry, list: &List) -> bool {
 }
 
 /// The condition of each entry, less the packets that an earlier return or goto took out of the list.
-fn unless_returned<'a>(entries: &'a [Entry], arena: &Arena) -> Vec<Condition> {
-    /// Up to this many returns are checked against each entry, and up to this few of them are listed in it.
+fn unless_returned(entries: &[Entry], arena: &Arena) -> Vec<Condition> {
+    let (mut returns, mut conditions) = (Exits::new(arena), Vec::with_capacity(entries.len()));
+    for entry in entries {
+        conditions.push(returns.unless_left(&entry.condition));
+        if entry.flow.leaves() {
+            returns.push(&entry.condition);
+        }
+    }
+    conditions
+}
+
+/// The conditions under which packets have left a list so far.
+pub(super) struct Exits<'a> {
+    union: Union<'a>,
+    outlines: Vec<Outline<'a>>,
+}
+
+impl<'a> Exits<'a> {
+    /// Up to this many exits are checked against each condition, and up to this few of them are listed in it.
     const CHECKED: usize = 4096;
     const LISTED: usize = 8;
-    let (mut returns, mut outlines) = (Union::new(arena), Vec::<Outline>::new());
-    let local = |entry: &'a Entry| {
-        if outlines.is_empty() && !entry.flow.leaves() {
-            return entry.condition.clone();
+
+    pub fn new(arena: &'a Arena) -> Self {
+        Self { union: Union::new(arena), outlines: Vec::new() }
+    }
+
+    pub fn push(&mut self, condition: &'a Condition) {
+        self.union.push(condition.clone());
+        self.outlines.push(Outline::of(condition));
+    }
+
+    /// `condition`, less the packets that have left.
+    pub fn unless_left(&self, condition: &Condition) -> Condition {
+        if self.outlines.is_empty() {
+            return condition.clone();
         }
-        // Most returns are for one address, port or interface, and cannot concern an entry for another.
-        let own = Outline::of(&entry.condition);
-        let relevant = || {
-            outlines.iter().zip(&returns.all).filter(|(other, _)| own.meets(other)).map(|(_, earlier)| earlier.clone())
-        };
-        let few = (outlines.len() <= CHECKED)
-            .then(|| relevant().take(LISTED + 1).collect::<Vec<_>>())
-            .filter(|few| few.len() <= LISTED);
-        let stayed = few.map_or_else(|| returns.none(), |few| arena.not(arena.any(few)));
-        if entry.flow.leaves() {
-            returns.push(entry.condition.clone());
-            outlines.push(own);
-        }
-        arena.all([entry.condition.clone(), stayed])
-    };
-    entries.iter().map(local).collect()
+        // Most exits are for one address, port or interface, and cannot concern a condition on another.
+        let (own, arena) = (Outline::of(condition), self.union.arena);
+        let relevant = self.outlines.iter().zip(&self.union.all).filter(|(other, _)| own.meets(other));
+        let few = (self.outlines.len() <= Self::CHECKED)
+            .then(|| relevant.map(|(_, earlier)| earlier.clone()).take(Self::LISTED + 1).collect::<Vec<_>>())
+            .filter(|few| few.len() <= Self::LISTED);
+        arena.all([condition.clone(), few.map_or_else(|| self.union.none(), |few| arena.not(arena.any(few)))])
+    }
 }
 
 /// A growing disjunction. Its states share their parts, so that all of them together stay small and shallow.

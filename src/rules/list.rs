@@ -21,6 +21,8 @@ pub(crate) struct ObjectId(pub u32);
 pub(crate) struct List {
     /// `None` for a plain file of rules.
     pub name: Option<String>,
+    /// What chooses it too, where no other list has the same.
+    pub short_name: Option<String>,
     pub source: Arc<Source>,
     /// The address families that it decides. With none, it decides any record.
     pub families: &'static [Family],
@@ -47,6 +49,7 @@ impl List {
     pub fn new(name: Option<String>, source: &Arc<Source>) -> Self {
         Self {
             name,
+            short_name: None,
             source: source.clone(),
             families: &[],
             entries: vec![],
@@ -87,6 +90,8 @@ pub(crate) struct Entry {
     /// `None` if it goes by its place.
     pub given_name: Option<Box<str>>,
     pub place: Place,
+    /// Tells apart the entries that one stretch of text makes.
+    pub part: u32,
     /// A hash of its text, by which it is known again after other lines have been edited.
     pub digest: u64,
     pub sequence: Option<u64>,
@@ -109,6 +114,7 @@ impl Entry {
             given_name: None,
             digest: FxBuildHasher.hash_one(place.text()),
             place,
+            part: 0,
             sequence: None,
             condition,
             flow: Flow::Decide,
@@ -195,6 +201,8 @@ impl Operand {
 pub(crate) enum Notation {
     /// Values, whose field the format tells by their place or a keyword.
     Values,
+    /// Likewise, and a name among them may stand for several.
+    NamedValues,
     /// The two ends of a range.
     Range,
     /// An address, and a mask with ones where bits are free.

@@ -24,13 +24,14 @@ mod rule_set;
 pub(crate) mod select;
 mod sets;
 mod source;
+mod stages;
 pub(crate) mod text;
 mod values;
 
 pub(crate) use address::{Block, Family};
 pub(crate) use arena::Arena;
 pub(crate) use condition::{Condition, Node, Opaque, Pattern, PatternKind, RuleGrammar, TextName, TextTest, Trust};
-pub(crate) use configuration::{Binding, Configuration, Object};
+pub(crate) use configuration::{Binding, Combination, Configuration, Object};
 pub use diagnostic::Diagnostics;
 pub(crate) use diagnostic::{Diagnostic, Fault, Log, near_miss};
 pub(crate) use list::{Entry, Fallback, Flow, List, ListId, Notation, ObjectId, Operand};

@@ -3,7 +3,7 @@
 use std::ops::Deref;
 use std::sync::Arc;
 
-use super::{Condition, Entry, Forbidden, List, Restraint};
+use super::{Condition, Entry, Forbidden, List, ListId, Restraint};
 
 /// The action of a record that no rule and no default decides.
 pub(crate) const NO_MATCH: &str = "no-match";
@@ -25,12 +25,14 @@ pub struct RuleSet {
     /// The chains were too tangled to copy, so each rule's condition already leaves out what earlier entries decide.
     /// Taking a rule away then says nothing of what taking its entry away would do.
     pub(crate) is_unordered: bool,
+    /// The lists that must all accept a packet, if it was made of several such.
+    pub(crate) stages: Vec<ListId>,
 }
 
 impl RuleSet {
     pub(crate) fn new(name: Option<String>) -> Self {
-        let (lists, entries, rules, passages) = Default::default();
-        Self { name, lists, entries, rules, default: NO_MATCH.into(), passages, is_unordered: false }
+        let (lists, entries, rules, passages, stages) = Default::default();
+        Self { name, lists, entries, rules, default: NO_MATCH.into(), passages, is_unordered: false, stages }
     }
 
     pub(crate) fn entry(&self, id: EntryId) -> &EntryRef {

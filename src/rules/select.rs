@@ -5,7 +5,8 @@ use std::sync::Arc;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::flatten::flatten;
-use super::{Configuration, Diagnostic, Family, List, ListId, Log, RuleSet, Source, near_miss};
+use super::stages::all_accept;
+use super::{Binding, Combination, Configuration, Diagnostic, Family, List, ListId, Log, RuleSet, Source, near_miss};
 
 /// A list that packets start in, and what its rule set is called.
 struct Start<'c> {
@@ -24,6 +25,19 @@ pub(crate) fn rule_sets(
     wanted: Option<&str>,
     log: &mut Log,
 ) -> Vec<RuleSet> {
+    let wanted = match wanted.map(|wanted| resolve(configuration, wanted)).transpose() {
+        Ok(Some(Choice::Stages(binding))) => {
+            let mut set = RuleSet::new(Some(binding.name.clone()));
+            log.errors.extend(all_accept(configuration, &binding.lists, &mut set).err());
+            return vec![set];
+        }
+        Ok(Some(Choice::Name(name))) => Some(name),
+        Ok(None) => None,
+        Err(fault) => {
+            log.errors.push(fault);
+            return Vec::new();
+        }
+    };
     let mut starts = starts(configuration, wanted);
     if let Some(wanted) = wanted {
         choose(&mut starts, configuration, wanted, log);
@@ -52,6 +66,57 @@ pub(crate) fn rule_sets(
         set.default = configuration.default.clone().unwrap_or(set.default.clone());
     }
     sets
+}
+
+/// What a user's word for a list stands for.
+enum Choice<'c> {
+    Name(&'c str),
+    /// Several lists that must all accept.
+    Stages(&'c Binding),
+}
+
+/// Looks for `wanted` among full names, then bindings whose lists must all accept, then short names; and then does
+/// so again in any case.
+fn resolve<'c>(configuration: &'c Configuration, wanted: &'c str) -> Result<Choice<'c>, Diagnostic> {
+    let name = |list: &'c List| list.name.as_deref().unwrap_or_default();
+    let lists = || configuration.lists.iter().map(|list| &**list);
+    let mut namesakes = Vec::new();
+    for fits in [str::eq, str::eq_ignore_ascii_case] {
+        if lists().any(|list| fits(name(list), wanted)) {
+            return Ok(Choice::Name(wanted));
+        }
+        let is_wanted = |own: &&Binding| own.combination == Combination::AllAccept && fits(&own.name, wanted);
+        match Vec::from_iter(configuration.bindings.iter().filter(is_wanted))[..] {
+            [] => {}
+            [binding] if let [only] = binding.lists[..] => return Ok(Choice::Name(name(configuration.list(only)))),
+            [binding] => return Ok(Choice::Stages(binding)),
+            _ => return Err(Diagnostic::new(format!("several files have a binding called `{wanted}`"))),
+        }
+        namesakes =
+            lists().filter(|list| list.short_name.as_ref().is_some_and(|own| fits(own, wanted))).map(name).collect();
+        if let [only] = namesakes[..] {
+            return Ok(Choice::Name(only));
+        }
+    }
+    if namesakes.is_empty() {
+        return Ok(Choice::Name(wanted));
+    }
+    Err(Diagnostic::new(format!("several chains are called `{wanted}`"))
+        .help(format!("there are: {}", namesakes.join(", "))))
+}
+
+/// `sets`, with each that is made of several stages replaced by those.
+pub(crate) fn one_by_one(configuration: &Configuration, sets: Vec<RuleSet>, log: &mut Log) -> Vec<RuleSet> {
+    let mut apart = Vec::new();
+    for set in sets {
+        for &id in &set.stages {
+            let mut stage = RuleSet::new(configuration.list(id).name.clone());
+            log.errors.extend(flatten(configuration, id, &mut stage).err());
+            apart.push(stage);
+        }
+        apart.extend(set.stages.is_empty().then_some(set));
+    }
+    apart
 }
 
 /// The rule sets of the other root lists that lead to an entry of `chosen`. An edit must be right for those too.

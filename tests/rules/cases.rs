@@ -121,6 +121,11 @@ fn iptables() {
 }
 
 #[test]
+fn nftables() {
+    run_cases("nftables.txt");
+}
+
+#[test]
 fn spreadsheets() {
     run_cases("sheets.txt");
 }

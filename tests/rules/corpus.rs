@@ -118,16 +118,3 @@ fn the_packets_that_batfish_published_hit_their_lines() {
         );
     }
 }
-
-#[test]
-#[ignore = "needs the corpus"]
-fn nftables_is_refused_by_name() {
-    for (path, _) in files("nftables") {
-        assert!(
-            RuleSet::load(&[path])
-                .unwrap_err()
-                .to_string()
-                .contains("nftables ruleset, and that format is not supported")
-        );
-    }
-}

@@ -30,7 +30,7 @@ pub(in crate::cli) struct RuleOptions {
     #[arg(long, value_name = "NAME", conflicts_with = "chain")]
     acl: Option<String>,
 
-    /// The iptables chain to use
+    /// The iptables or nftables chain to use, or an nftables hook
     #[arg(long, value_name = "NAME")]
     chain: Option<String>,
 
@@ -64,6 +64,7 @@ impl RuleOptions {
             ipsets: self.ipset.clone(),
             skip_unsupported: self.skip_unsupported,
             pipes: self.pipes.clone(),
+            origins: Vec::new(),
         }
     }
 

@@ -30,7 +30,7 @@ use super::edit::Edit;
 use super::files::about;
 use super::format::{Format, Joined, Opening};
 use crate::rules::select::is_called;
-use crate::rules::{Assumption, Binding, Entry, Fault, List, Notation, Operand, Results, Source};
+use crate::rules::{Assumption, Binding, Combination, Entry, Fault, List, Notation, Operand, Results, Source};
 
 pub(super) struct Cisco;
 
@@ -113,6 +113,6 @@ fn read(context: &mut Context) {
         if let Some(&(_, families, true)) = found.last().filter(|_| applied.end != End::Open) {
             lists.push(context.add_list(build::implicit_deny(families, context)));
         }
-        context.bindings.push(Binding { name: applied.name.clone(), lists });
+        context.bindings.push(Binding { name: applied.name.clone(), lists, combination: Combination::InTurn });
     }
 }

@@ -45,7 +45,7 @@ pub(super) struct IpSets {
 }
 
 impl IpSets {
-    pub fn read(Reading { options, configuration, log }: &mut Reading) -> Self {
+    pub fn read(Reading { options, configuration, log, .. }: &mut Reading) -> Self {
         let mut all = Self::default();
         for path in &options.ipsets {
             match options.pipes.read(path).and_then(Decoded::within_limits) {

@@ -10,7 +10,6 @@ mod line;
 mod matches;
 mod modules;
 mod owners;
-mod protocols;
 mod table;
 mod write;
 
@@ -22,6 +21,7 @@ use super::context::{Context, Reading};
 use super::edit::Edit;
 use super::files::about;
 use super::format::{Format, Joined, Opening};
+use super::netfilter::protocols;
 use crate::rules::{Entry, Family, Operand, Source, Values};
 
 pub(super) struct Iptables;

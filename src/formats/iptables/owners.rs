@@ -1,20 +1,14 @@
 //! The chains that a program other than the operator's may fill and empty as it runs.
-//!
-//! No list of such programs is complete, so an edit that relies on any other chain names it as an assumption.
 
 use super::table::{Chain, Written};
-
-#[rustfmt::skip]
-const NAME_STARTS: [&str; 11] = [
-    "f2b-", "fail2ban-", "sshguard", "DOCKER", "KUBE-", "CNI-", "cali-", "LIBVIRT_", "MINIUPNPD", "FWKNOP", "CROWDSEC",
-];
+use crate::formats::netfilter::belongs_to_program;
 
 /// Why the chain's lines may not be there to stay, if they may not.
 pub(super) fn doubt(chain: &Chain) -> Option<String> {
     let name = chain.name;
     if chain.is_built_in {
         None
-    } else if name != "DOCKER-USER" && NAME_STARTS.iter().any(|start| name.starts_with(start)) {
+    } else if belongs_to_program(name) {
         Some(format!("another program fills and empties `{name}`"))
     } else if chain.lines.iter().any(|line| says(line, "_exp_")) {
         Some(format!("`{name}` has lines that expire, so another program fills and empties it"))

@@ -16,7 +16,7 @@ const NAMES: Names = &[
 ];
 
 /// The number of a protocol; 0 for all of them.
-pub(super) fn number(name: &str) -> Result<u16, Fault<'_>> {
+pub(in crate::formats) fn number(name: &str) -> Result<u16, Fault<'_>> {
     let all = || look_up(&[("all", 0), ("ip", 0), ("hopopt", 0)], name);
     look_up(NAMES, name).or_else(all).map_or_else(|| numbers::parse(Field::Proto, name), Ok)
 }

@@ -1,0 +1,364 @@
+//! Makes an entry of a rule, or one for each verdict of its map.
+
+use super::Builder;
+use super::lookup::Group;
+use super::matches::Question;
+use crate::formats::draft::{Draft, UNKNOWN};
+use crate::formats::nftables::describe;
+use crate::formats::nftables::json::is_json;
+use crate::formats::nftables::ruleset::TableFamily;
+use crate::formats::nftables::subject::{self, Subject, WITH_PORTS};
+use crate::formats::nftables::syntax::{
+    Effect, Kind, Lifetime, Match, Operator, Rule, Selector, Statement, Value, Verdict,
+};
+use crate::rules::numbers::TCP;
+use crate::rules::text::words;
+use crate::rules::{
+    Condition, Diagnostic, Entry, Family, Flow, Forbidden, Node, Notation, ObjectId, Opaque, Operand, Place, Restraint,
+    Trust,
+};
+use crate::tape::Field;
+
+/// A rule, as far as its statements have been read.
+#[derive(Clone)]
+struct Reading<'r> {
+    chain: usize,
+    rule: &'r Rule,
+    draft: Draft,
+    /// How far a further test can be trusted to keep packets from the rule; `None` for wholly. An earlier statement
+    /// has seen a packet before a later one turns it away.
+    trust: Option<Trust>,
+    /// The protocols that the tests so far leave, if they name any.
+    protocols: Option<Vec<(u16, u16)>>,
+}
+
+impl Reading<'_> {
+    fn restrain(&mut self, forbids: Forbidden, place: &Place, why: impl Into<String>) {
+        self.draft.restraints.push(Restraint::new(forbids, Diagnostic::at(place, why)));
+    }
+
+    fn has_acted(&mut self, trust: Trust) {
+        self.trust = Some(self.trust.map_or(trust, |earlier| earlier.min(trust)));
+    }
+
+    fn question<'q>(&self, written: &'q Match, place: &'q Place) -> Question<'q> {
+        let has_ports = |&(first, last): &(u16, u16)| first == last && WITH_PORTS.contains(&first);
+        let has_ports = self.protocols.as_ref().is_some_and(|all| all.iter().all(has_ports));
+        Question { chain: self.chain, written, place, has_ports }
+    }
+}
+
+fn opaque(kind: &str, text: &str, place: &Place) -> Opaque {
+    Opaque { kind: kind.into(), text: text.into(), place: place.clone(), visit: Some(0) }
+}
+
+impl<'r> Builder<'r, '_, '_> {
+    /// `name` tells apart the rules of a JSON file, which may all be on one line.
+    pub(super) fn entries(
+        &mut self,
+        chain: usize,
+        rule: &'r Rule,
+        name: &dyn Fn() -> String,
+    ) -> Result<Vec<Entry>, Diagnostic> {
+        let objects = rule.variables.iter().map(|&variable| ObjectId(self.first_variable + variable as u32)).collect();
+        let reading =
+            Reading { chain, rule, draft: Draft { objects, ..Draft::default() }, trust: None, protocols: None };
+        let mut entries = self.read(reading)?;
+        for entry in &mut entries {
+            self.made += 1;
+            entry.part = self.made;
+            if is_json(&rule.place.source.text) {
+                (entry.given_name, entry.operands) = (Some(name().into()), Box::default());
+            }
+            if !std::sync::Arc::ptr_eq(&rule.place.source, self.context.source) {
+                let why = "it is in an included file, and `merge` writes only the files that it is given";
+                entry.restrain(Restraint::new(Forbidden::Removal, Diagnostic::new(why)));
+                entry.operands = Box::default();
+            }
+        }
+        Ok(entries)
+    }
+
+    fn read(&mut self, mut reading: Reading<'r>) -> Result<Vec<Entry>, Diagnostic> {
+        let (arena, statements) = (self.context.arena, &reading.rule.statements);
+        for (at, Statement { place, kind }) in statements.iter().enumerate() {
+            match kind {
+                Kind::Match(written) => self.add_match(&mut reading, written, place)?,
+                Kind::Counter => reading.draft.effect(["counter"]),
+                Kind::Effect(effect) => self.add_effect(&mut reading, effect, place, at + 1 == statements.len())?,
+                Kind::Stateful { kind, text } => {
+                    reading.draft.test(arena.opaque(opaque(kind, text, place)));
+                    reading.restrain(Forbidden::Moves, place, format!("`{kind}` remembers the packets that it sees"));
+                    reading.has_acted(Trust::Comparisons);
+                }
+                Kind::Unknown(text) => {
+                    reading.draft.test(arena.opaque(opaque("not understood", text, place)));
+                    for forbids in [Forbidden::Moves, Forbidden::Removal] {
+                        reading.restrain(forbids, place, "csmc does not know all that it does");
+                    }
+                    if at + 1 == statements.len() {
+                        return Ok(vec![self.entry(reading, Flow::Decide, UNKNOWN)]);
+                    }
+                }
+                Kind::Verdict(verdict) => return Ok(vec![self.with_verdict(reading, verdict)?]),
+                Kind::VerdictMap(map) => return self.verdict_map(reading, map, place),
+                Kind::Final { action, text } => {
+                    self.add_final(&mut reading, text, place)?;
+                    return Ok(vec![self.entry(reading, Flow::Decide, action)]);
+                }
+            }
+        }
+        Ok(vec![self.entry(reading, Flow::Continue, "")])
+    }
+
+    fn add_match(&mut self, reading: &mut Reading, written: &Match, place: &Place) -> Result<(), Diagnostic> {
+        let groups = self.lookups.groups(self.members[reading.chain].table, &written.value, false, place)?;
+        let (needs, question) = (self.needs(reading, &written.key, place)?, reading.question(written, place));
+        let test = self.test(&question, &groups[0])?;
+        self.note_set(reading, &question, &groups[0]);
+        if let Node::Number(Field::Proto, protocols) = &*test {
+            reading.protocols = Some(protocols.as_slice().to_vec());
+        }
+        if let Some(notation) = self.notation(reading, &question, &groups[0]) {
+            reading.draft.operands.push(Operand {
+                span: place.span.clone(),
+                test: test.clone(),
+                listed: None,
+                notation,
+            });
+        }
+        self.add_tests(reading, needs.into_iter().chain([test]).collect(), place, &|| question.text(&groups[0]));
+        Ok(())
+    }
+
+    /// How a match lists its values, if `merge` may add to them.
+    fn notation(&self, reading: &Reading, question: &Question, group: &Group) -> Option<Notation> {
+        let Match { key, operator: Operator::Implied | Operator::Equal, value } = question.written else { return None };
+        let [selector @ Selector { mask: None, .. }] = &key[..] else { return None };
+        let has_variable = question.place.text().contains('$');
+        // Older versions of nft take no wildcard in a set.
+        let is_wildcard = |key: &Value| matches!(key, Value::Word(name) if name.text.ends_with('*'));
+        let is_listed = match self.subject(reading.chain, selector)? {
+            Subject::Address(..) | Subject::Number(_) | Subject::AnyPort(_) => true,
+            Subject::State => !has_variable && question.written.operator == Operator::Implied,
+            Subject::Interface { .. } => !group.keys.iter().take(1000).any(is_wildcard),
+            _ => false,
+        };
+        let is_plain = reading.trust.is_none() && !group.is_default && !matches!(value, Value::Named(_));
+        let notation =
+            if has_variable && matches!(value, Value::Set(_)) { Notation::NamedValues } else { Notation::Values };
+        (is_listed && is_plain).then_some(notation)
+    }
+
+    fn note_set(&self, reading: &mut Reading, question: &Question, group: &Group) {
+        if let Value::Named(name) = &question.written.value {
+            let table = std::ptr::from_ref(self.members[reading.chain].table);
+            reading.draft.objects.extend(self.objects.get(&(table, &name.text)));
+        }
+        let counts = question.written.key.iter().any(|selector| selector.name.starts_with("numgen inc"));
+        if counts || self.lifetime(question, group) == Lifetime::Stateful {
+            reading.restrain(Forbidden::Moves, question.place, "this match remembers the packets that it sees");
+        }
+    }
+
+    fn add_tests(&self, reading: &mut Reading, tests: Vec<Condition>, place: &Place, text: &dyn Fn() -> String) {
+        let Some(trust) = reading.trust.filter(|_| !tests.is_empty()) else { return reading.draft.tests.extend(tests) };
+        let (arena, unknown) = (self.context.arena, opaque("match after one that remembers", &text(), place));
+        reading.draft.test(arena.assumed(unknown, arena.all(tests), trust));
+        reading.restrain(Forbidden::Moves, place, "it acts on a packet before it has tested all of it");
+    }
+
+    /// The tests that nft adds for a packet to have the headers that `selectors` read.
+    fn needs(
+        &self,
+        reading: &mut Reading,
+        selectors: &[Selector],
+        place: &Place,
+    ) -> Result<Vec<Condition>, Diagnostic> {
+        let mut tests = Vec::new();
+        for selector in selectors {
+            let (family, protocol) = subject::needs(&selector.name);
+            // ICMP brings its family with it, unless the rule has named the protocol itself.
+            let is_named =
+                protocol.is_some_and(|protocol| reading.protocols.as_deref() == Some(&[(protocol, protocol)]));
+            let is_alone = self.members[reading.chain].table.family.families().len() == 1;
+            let family = family.filter(|_| protocol.is_none() || !is_named && !is_alone);
+            let needs_ip = protocol.is_some() || selector.name == "meta l4proto" || selector.name.starts_with("th ");
+            tests.extend(self.family(reading, family, needs_ip, place)?);
+            if let Some(protocol) = protocol {
+                tests.push(self.context.arena.equals(Field::Proto, protocol));
+                reading.protocols = Some(vec![(protocol, protocol)]);
+            }
+        }
+        Ok(tests)
+    }
+
+    /// The test for a packet to be of `family`, or of either if it only `needs_ip`, where the table does not see to it.
+    fn family(
+        &self,
+        reading: &Reading,
+        family: Option<Family>,
+        needs_ip: bool,
+        place: &Place,
+    ) -> Result<Option<Condition>, Diagnostic> {
+        let (arena, table) = (self.context.arena, self.members[reading.chain].table.family);
+        let ethertype = |family| if family == Family::V4 { (0x0800, 0x0800) } else { (0x86dd, 0x86dd) };
+        Ok(match (table.families(), family) {
+            ([], Some(family)) => Some(arena.numbers(Field::Ethertype, [ethertype(family)])),
+            ([], None) => needs_ip.then(|| arena.numbers(Field::Ethertype, Family::BOTH.map(ethertype))),
+            (&[own], Some(family)) if own != family => {
+                return Err(Diagnostic::at(
+                    place,
+                    format!("this is for {family}, in a table of the family `{}`", table.name()),
+                ));
+            }
+            (_, family) => family.filter(|_| table == TableFamily::Inet).map(|family| arena.family(family)),
+        })
+    }
+
+    fn add_effect(
+        &mut self,
+        reading: &mut Reading,
+        effect: &Effect,
+        place: &Place,
+        is_last: bool,
+    ) -> Result<(), Diagnostic> {
+        let (needs, arena) = (self.needs(reading, &effect.selectors, place)?, self.context.arena);
+        self.add_tests(reading, needs, place, &|| format!("the headers for {}", effect.text));
+        let may_be_absent = |selector: &Selector| {
+            let is_there = selector.name.starts_with("meta ") && !selector.name.starts_with("meta sk");
+            let subject = Subject::of(&selector.name, self.members[reading.chain].table.family);
+            !is_there
+                && !selector.name.starts_with("ct ")
+                && !matches!(subject, Some(Subject::Address(..) | Subject::Number(_)))
+        };
+        let kind = if effect.set.is_some() { "set update" } else { "statement that may fail" };
+        if !is_last && (effect.may_fail || effect.selectors.iter().any(may_be_absent)) {
+            reading.draft.test(arena.opaque(opaque(kind, &effect.text, place)));
+        } else if !is_last && effect.set.is_some() {
+            // It fails only when the set is full.
+            reading.draft.test(arena.assumed(
+                opaque(kind, &effect.text, place),
+                arena.constant(true),
+                Trust::Comparisons,
+            ));
+        }
+        if let Some(set) = &effect.set {
+            reading.restrain(
+                Forbidden::Moves,
+                place,
+                format!("`{}` remembers the packets that this rule sees", set.text),
+            );
+        }
+        reading.draft.effect([&*effect.text]);
+        // Other rules read what a set records.
+        reading.has_acted(if effect.set.is_some() { Trust::Replays } else { Trust::Comparisons });
+        Ok(())
+    }
+
+    fn add_final(&mut self, reading: &mut Reading, text: &str, place: &Place) -> Result<(), Diagnostic> {
+        let (arena, words) = (self.context.arena, Vec::from_iter(words(text).take(3)));
+        let family = match words[..] {
+            ["reject", _, "icmp"] | ["snat" | "dnat", "ip", ..] => Some(Family::V4),
+            ["reject", _, "icmpv6"] | ["snat" | "dnat", "ip6", ..] => Some(Family::V6),
+            _ => None,
+        };
+        reading.draft.tests.extend(self.family(reading, family, false, place)?);
+        if let ["reject", _, "tcp"] | ["synproxy", ..] = words[..] {
+            reading.draft.test(arena.equals(Field::Proto, TCP));
+        }
+        if words[0] == "synproxy" {
+            // It answers some packets, and lets the others go on.
+            reading.draft.test(arena.assumed(
+                opaque("synproxy", text, place),
+                arena.constant(true),
+                Trust::Comparisons,
+            ));
+        } else if text.contains(" map ") {
+            reading.draft.test(arena.opaque(opaque("map", text, place)));
+        }
+        if text != "reject" {
+            reading.draft.effect([text]);
+        }
+        Ok(())
+    }
+
+    fn verdict_map(&mut self, mut reading: Reading<'r>, map: &Match, place: &Place) -> Result<Vec<Entry>, Diagnostic> {
+        let (arena, table) = (self.context.arena, self.members[reading.chain].table);
+        let groups = self.lookups.groups(table, &map.value, true, place)?;
+        let (needs, question) = (self.needs(&mut reading, &map.key, place)?, reading.question(map, place));
+        self.add_tests(&mut reading, needs, place, &|| describe::key(&map.key));
+        reading.draft.operands.clear();
+        reading.restrain(Forbidden::Removal, place, "it is one verdict of a map");
+        let tests = groups.iter().map(|group| self.test(&question, group)).collect::<Result<Vec<_>, _>>()?;
+        let mut entries = Vec::new();
+        // What acts before the look-up sees the packets that the map lacks too.
+        if reading.trust.is_some() {
+            entries.push(self.entry(reading.clone(), Flow::Continue, ""));
+        }
+        for (group, test) in groups.iter().zip(&tests) {
+            let Some(verdict) = &group.verdict else { continue };
+            let others = || arena.not(arena.any(tests.iter().cloned()));
+            let test = if group.is_default { arena.any([test.clone(), others()]) } else { test.clone() };
+            let mut reading = reading.clone();
+            self.note_set(&mut reading, &question, group);
+            reading.draft.test(test);
+            entries.push(self.with_verdict(reading, verdict)?);
+        }
+        // A map that is filled as the host runs may come to give any verdict.
+        let (all, is_changed) = (Group::of(&map.value), |name| self.reach.is_changed(table, name));
+        let is_changed = matches!(&map.value, Value::Named(name) if is_changed(&name.text));
+        if groups.is_empty() || is_changed || self.lifetime(&question, &all) != Lifetime::Lasting {
+            let unknown = question.opaque(format!("{} has another element", question.text(&all)), true);
+            let never = arena.constant(false);
+            reading.draft.test(if is_changed {
+                arena.opaque(unknown)
+            } else {
+                arena.assumed(unknown, never, Trust::Replays)
+            });
+            entries.push(self.entry(reading, Flow::Decide, UNKNOWN));
+        }
+        Ok(entries)
+    }
+
+    fn with_verdict(&mut self, mut reading: Reading, verdict: &Verdict) -> Result<Entry, Diagnostic> {
+        let (arena, place) = (self.context.arena, &reading.rule.place);
+        let flow = match verdict {
+            Verdict::Accept | Verdict::Drop => return Ok(self.entry(reading, Flow::Decide, verdict.words().0)),
+            Verdict::Continue => Flow::Continue,
+            Verdict::Return => Flow::Return,
+            Verdict::Jump(name) | Verdict::Goto(name) => {
+                let table = self.members[reading.chain].table;
+                let callee = self.positions.get(&(std::ptr::from_ref(table), &name.text));
+                let callee =
+                    &self.members[*callee.ok_or_else(|| table.chains.missing("chain", &name.text, &name.place))?];
+                if callee.chain.base.is_some() {
+                    return Err(name.fault("no rule can jump to a base chain"));
+                }
+                // The chain may be emptied at any time, so no edit can count on its rules, or on their absence.
+                if let Some(why) = callee.doubt() {
+                    let unknown = Opaque {
+                        visit: None,
+                        ..opaque("another program's chain", &format!("{} as listed", name.text), place)
+                    };
+                    reading.draft.test(arena.assumed(unknown, arena.constant(true), Trust::Comparisons));
+                    reading.restrain(Forbidden::Moves, place, why);
+                }
+                if let Verdict::Jump(_) = verdict { Flow::Jump(callee.id) } else { Flow::Goto(callee.id) }
+            }
+        };
+        if reading.trust.is_some() && flow != Flow::Continue {
+            reading.restrain(Forbidden::Moves, place, "it logs, counts or marks the packets that it passes on");
+        }
+        Ok(self.entry(reading, flow, ""))
+    }
+
+    fn entry(&self, Reading { rule, draft, .. }: Reading, flow: Flow, action: &str) -> Entry {
+        let mut entry = Entry { flow, ..draft.entry_at(rule.place.clone(), action.into(), self.context.arena) };
+        // What an observer sees is its own affair, so it is like no other rule.
+        if entry.observes() {
+            entry.effects = Some(Vec::from_iter(words(rule.place.text()).take(1000)).join(" ").into());
+        }
+        entry
+    }
+}

@@ -1,0 +1,153 @@
+//! Finds and reads the files that `include` names.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::{Origin, Parsed, Parser, Scope};
+use crate::formats::Options;
+use crate::formats::nftables::syntax::Word;
+use crate::rules::{Source, text};
+
+/// As in nft.
+const MAX_DEPTH: usize = 16;
+/// Files that each include the next twice would otherwise take for ever.
+const MAX_FILES: usize = 10_000;
+
+pub(super) struct Includes {
+    /// That of the first file, before any merge moved it.
+    folder: PathBuf,
+    format: &'static str,
+    pub paths: Vec<PathBuf>,
+    bytes: usize,
+    depth: usize,
+    /// What follows a missing file is not read, since it would be full of errors.
+    pub has_failed: bool,
+}
+
+impl Includes {
+    pub fn new(source: &Source, options: &Options) -> Self {
+        let origin = options.origins.iter().find(|(copy, _)| *copy == source.path);
+        let folder = origin.map_or(&source.path, |(_, origin)| origin).parent().unwrap_or(Path::new("")).into();
+        Self { folder, format: source.format, paths: Vec::new(), bytes: 0, depth: 0, has_failed: false }
+    }
+
+    /// nft takes `./x` from the working directory, and `x` from its include path. A copy of a host's files is seldom
+    /// read from the same directory, so the folder of the first file stands in for either.
+    fn find(&self, pattern: &Word) -> Parsed<Vec<PathBuf>> {
+        let path = Path::new(&*pattern.text);
+        let beside = self.folder.join(path.strip_prefix(".").unwrap_or(path));
+        let candidates = match path.starts_with(".") || path.starts_with("..") {
+            true => vec![path.to_owned(), beside],
+            false => vec![beside, path.to_owned(), Path::new("/etc").join(path)],
+        };
+        let name = path.file_name().unwrap_or_default().to_string_lossy();
+        if path.parent().is_some_and(|parent| parent.to_string_lossy().contains(['*', '?', '['])) {
+            return Err(pattern.fault("csmc reads wildcards only in the last part of a path"));
+        }
+        if !name.contains(['*', '?', '[']) {
+            let missing = || pattern.fault(format!("the included file `{}` is missing", pattern.text));
+            return Ok(vec![candidates.into_iter().find(|file| file.is_file()).ok_or_else(missing)?]);
+        }
+        let wildcard = Wildcard::new(&name).ok_or_else(|| pattern.fault("this wildcard is not understood"))?;
+        let found = candidates.iter().map(|candidate| wildcard.files(candidate.parent().unwrap_or(candidate)));
+        Ok(found.into_iter().find(|files| !files.is_empty()).unwrap_or_default())
+    }
+
+    fn read(&mut self, path: &Path, pattern: &Word) -> Parsed<Arc<Source>> {
+        let decoded = text::read(path).and_then(text::Decoded::within_limits);
+        let decoded = decoded.map_err(|error| pattern.fault(format!("{}: {error}", path.display())))?;
+        self.bytes += decoded.text.len();
+        self.paths.push(path.into());
+        if self.depth == MAX_DEPTH {
+            return Err(pattern.fault(format!("includes nest at most {MAX_DEPTH} deep")));
+        } else if self.paths.len() > MAX_FILES || self.bytes > text::MAX_BYTES {
+            let limit = format!("{MAX_FILES} files and {} MiB", text::MAX_BYTES >> 20);
+            return Err(pattern.fault(format!("this takes the includes past the limit of {limit}")));
+        }
+        let mut source = Source::new(path, self.format, decoded);
+        source.name = path.strip_prefix(&self.folder).unwrap_or(path).to_string_lossy().trim_start_matches("./").into();
+        Ok(Arc::new(source))
+    }
+}
+
+impl Parser<'_, '_, '_> {
+    pub(super) fn include(&mut self, scope: &Scope) -> Parsed<()> {
+        self.next();
+        let pattern = self.word("a path in quotes")?;
+        self.read_included(&pattern, scope).inspect_err(|_| self.state.includes.has_failed = true)
+    }
+
+    fn read_included(&mut self, pattern: &Word, scope: &Scope) -> Parsed<()> {
+        let paths = self.state.includes.find(pattern)?;
+        self.state.ruleset.empty_includes.extend(paths.is_empty().then(|| pattern.clone()));
+        for path in paths {
+            let source = self.state.includes.read(&path, pattern)?;
+            self.state.includes.depth += 1;
+            Parser::new(&source.text, Origin::File(&source), self.state).lines(scope);
+            self.state.includes.depth -= 1;
+        }
+        Ok(())
+    }
+}
+
+/// A pattern for the name of a file. Each part is `None` for a `*`, or else the ranges that one character is in or,
+/// if the flag is set, outside.
+struct Wildcard(Vec<Option<(bool, Vec<(char, char)>)>>);
+
+impl Wildcard {
+    fn new(pattern: &str) -> Option<Self> {
+        let (mut parts, mut rest) = (Vec::new(), pattern.chars());
+        while let Some(first) = rest.next() {
+            parts.push(match first {
+                '*' => None,
+                '?' => Some((true, Vec::new())),
+                '[' => {
+                    let (class, after) = rest.as_str().split_once(']').filter(|(class, _)| !class.contains('['))?;
+                    rest = after.chars();
+                    let members = class.strip_prefix(['!', '^']);
+                    Some((members.is_some(), ranges(&Vec::from_iter(members.unwrap_or(class).chars()))))
+                }
+                '\\' => return None,
+                _ => Some((false, vec![(first, first)])),
+            });
+        }
+        Some(Self(parts))
+    }
+
+    /// The files of `folder` that match, in the order of their bytes.
+    fn files(&self, folder: &Path) -> Vec<PathBuf> {
+        let entries = fs::read_dir(if folder.as_os_str().is_empty() { Path::new(".") } else { folder });
+        let names = entries.into_iter().flatten().flatten().map(|entry| entry.file_name());
+        let mut files: Vec<_> =
+            names.filter(|name| self.matches(&name.to_string_lossy())).map(|name| folder.join(name)).collect();
+        files.retain(|file| file.is_file());
+        files.sort();
+        files
+    }
+
+    fn matches(&self, name: &str) -> bool {
+        let name: Vec<_> = name.chars().collect();
+        // Whether the parts so far can match each start of the name.
+        let mut matched: Vec<_> = (0..=name.len()).map(|length| length == 0).collect();
+        for part in &self.0 {
+            let Some((is_negated, ranges)) = part else {
+                (1..matched.len()).for_each(|at| matched[at] |= matched[at - 1]);
+                continue;
+            };
+            let fits = |c: &char| ranges.iter().any(|(first, last)| (first..=last).contains(&c)) != *is_negated;
+            matched =
+                [false].into_iter().chain(matched.iter().zip(&name).map(|(so_far, c)| *so_far && fits(c))).collect();
+        }
+        matched[name.len()] && name.first() != Some(&'.')
+    }
+}
+
+fn ranges(mut class: &[char]) -> Vec<(char, char)> {
+    let mut ranges = Vec::new();
+    while let [first, '-', last, rest @ ..] | [first @ last, rest @ ..] = class {
+        ranges.push((*first, *last));
+        class = rest;
+    }
+    ranges
+}
