@@ -11,10 +11,13 @@ from statistics import geometric_mean
 
 import common
 from common import Report, csmc, work
+from workloads.agents import agents
 
 LISTS = ["crawlers", "uap_browsers", "nginx_badbots", "uap_devices"]
 # Hyperscan refuses this list for its anchors inside groups.
 REFUSED = "uap_devices"
+# The share of values that some pattern matches.
+MIXES = {"few": 0.05, "half": 0.5, "most": 0.95}
 
 
 def plain(name: str) -> Path:
@@ -64,17 +67,27 @@ def peer_rate(name: str, values: Path) -> float:
     return float(run["values_per_second"])
 
 
+def peer_verdicts() -> list[int]:
+    return [int(line) for line in entries(work("peer.verdicts"))]
+
+
+def write_values(name: str, values: list[bytes]) -> Path:
+    path = work(f"{name}.txt")
+    path.write_bytes(b"".join(value + b"\n" for value in values))
+    return path
+
+
 def lists(rounds: int) -> None:
-    agents = plain("user_agents.txt")
-    requests = capture("user_agents", b"User-Agent", entries(agents))
+    values = plain("user_agents.txt")
+    requests = capture("user_agents", b"User-Agent", entries(values))
     common.print_head("List", "Patterns", "csmc, values/s", "Peer", "Ratio", "Compile, s", "Peer", "Table, KB", "Peer")
     ratios = []
     for name in LISTS:
         table, built = build(name, one_rule_each(name))
         expected = [int(line) for line in entries(plain(f"{name}.expected"))]
         common.check(name, common.lines(common.verdicts(table, requests)), expected)
-        ours, theirs = common.alternate(rounds, partial(common.rate, table, requests), partial(peer_rate, name, agents))
-        common.check(f"the peer on {name}", [int(line) for line in entries(work("peer.verdicts"))], expected)
+        ours, theirs = common.alternate(rounds, partial(common.rate, table, requests), partial(peer_rate, name, values))
+        common.check(f"the peer on {name}", peer_verdicts(), expected)
         peer = json.loads(work("peer.json").read_text())
         if name != REFUSED:
             ratios.append(ours / theirs)
@@ -90,6 +103,27 @@ def lists(rounds: int) -> None:
             peer["table_bytes"] // 1000 if "table_bytes" in peer else "",
         )
     print(f"\nGeometric mean against Hyperscan: {geometric_mean(ratios):.1f}x")
+
+
+def mixes(rounds: int) -> None:
+    """The lists on seeded values, of which few, half or most match."""
+    pool, rng = agents(entries(plain("user_agents.txt")), 60_000, seed=1), random.Random(1)
+    common.print_head("List", "Values that match", "csmc, values/s", "Hyperscan", "Ratio")
+    ratios = []
+    for name in (name for name in LISTS if name != REFUSED):
+        peer_rate(name, write_values("agents", pool))
+        verdicts = dict(zip(pool, peer_verdicts(), strict=True))
+        misses, hits = ([value for value in pool if bool(verdicts[value]) == hit] for hit in (False, True))
+        table, _ = build(name, one_rule_each(name))
+        for mix, share in MIXES.items():
+            values = [rng.choice(hits if rng.random() < share else misses) for _ in range(20_000)]
+            requests, listed = capture(f"{name}.{mix}", b"User-Agent", values), write_values(f"{name}.{mix}", values)
+            common.check(name, common.lines(common.verdicts(table, requests)), [verdicts[value] for value in values])
+            turns = partial(common.rate, table, requests), partial(peer_rate, name, listed)
+            ours, theirs = common.alternate(rounds, *turns)
+            ratios.append(ours / theirs)
+            common.print_row(f"`{name}`", mix, f"{ours:,.0f}", f"{theirs:,.0f}", f"{ours / theirs:.1f}x")
+    common.print_row("Geometric mean", "", "", "", f"{geometric_mean(ratios):.1f}x")
 
 
 def hostile(rng: random.Random, name: str, kind: str, length: int) -> bytes:
@@ -147,6 +181,7 @@ def host_names() -> None:
 def main() -> None:
     rounds = common.parser(__doc__).parse_args().rounds
     lists(rounds)
+    mixes(rounds)
     worst_cases(rounds)
     host_names()
 

@@ -58,7 +58,12 @@ impl<'a> Driver<'a> {
         }
         self.scans.search_early(tapes, first, early);
         for (at, step) in steps.iter_mut().enumerate().filter(|(_, step)| Step(**step).is_try()) {
-            *step = self.decide(&tapes.tape(first + at), Step(*step), Some(&early[at])).0;
+            // Mostly a scanner finds nothing, or a literal that is all that its rule asks for.
+            let (guards, rule) = (&self.table.guards, Step(*step).rule());
+            *step = match self.scans.settled(guards.scans(rule), &early[at]) {
+                Some(winner) if winner <= guards.next_indexed(rule) => Verdict::new(winner, 0).0,
+                _ => self.decide(&tapes.tape(first + at), Step(*step), Some(&early[at])).0,
+            };
         }
     }
 

@@ -12,22 +12,29 @@ pub(super) struct Early {
     /// A bit for each slot that has been searched.
     pub slots: u32,
     count: u32,
-    members: [u32; 30],
+    least: u32,
+    members: [u32; 29],
 }
 
 impl Early {
     pub const WORDS: usize = size_of::<Self>() / size_of::<u32>();
 
     pub fn reset(&mut self, slots: u32) {
-        (self.slots, self.count) = (slots, 0);
+        (self.slots, self.count, self.least) = (slots, 0, u32::MAX);
     }
 
     pub fn add(&mut self, member: u32) {
+        self.least = self.least.min(member);
         match self.members.get_mut(self.count as usize) {
             Some(place) => (*place, self.count) = (member, self.count + 1),
             // The record is searched again in its turn, when there is room for everything.
             None => self.slots = 0,
         }
+    }
+
+    /// The least member found, or `u32::MAX`, if only `slot` was searched.
+    pub fn least(&self, slot: usize) -> Option<u32> {
+        (self.slots == 1 << slot).then_some(self.least)
     }
 
     /// The members found in all searched slots, if `slot` is one of them.

@@ -9,7 +9,7 @@ use super::SetupError;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Path {
-    /// Any processor.
+    /// Any processor, with the vectors that all of its kind have: SSE2 on x86-64, and NEON on 64-bit ARM.
     Portable,
     /// AVX2, with BMI1, BMI2, LZCNT and POPCNT.
     Avx2,

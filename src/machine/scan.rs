@@ -8,6 +8,8 @@ use super::early::{Early, GROUP};
 use super::sieve::{Queues, Search};
 use super::{Path, pattern};
 use crate::table::Table;
+use crate::table::index::Step;
+use crate::table::scanners::Scanners;
 use crate::table::states::NONE;
 use crate::tape::{Slot, Tapes, Text, Value};
 
@@ -103,6 +105,18 @@ impl<'a> Scans<'a> {
             search(&self.table, self.path, slot, tapes.text(first).bytes, values, self.queues, found);
             slots &= slots - 1;
         }
+    }
+
+    /// The first rule that the scanners of these `slots` lead to, if what was found early is enough to tell.
+    #[inline]
+    pub fn settled(&self, slots: u32, early: &Early) -> Option<u32> {
+        let Scanners { scanners, members, anchors, .. } = &self.table.scanners;
+        let slot = slots.is_power_of_two().then(|| slots.trailing_zeros() as usize)?;
+        let least = early.least(slot).filter(|_| scanners[slot].unsieved.range().is_empty())?;
+        // Members are in the order of their first anchors.
+        let Some(member) = members.get(least as usize) else { return Some(Step::NONE.rule()) };
+        let first = anchors[member.anchors.range()].first()?;
+        (member.pattern == NONE && first.settled != 0).then_some(first.rule.get())
     }
 
     #[inline]

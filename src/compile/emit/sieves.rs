@@ -49,9 +49,13 @@ impl<'a> SieveEmitter<'a> {
         // The short ones have the least choice, so they choose first.
         literals.sort_unstable_by_key(|&(literal, member)| (literal.bytes.len(), member, literal));
         literals.dedup();
+        // A sieve of whole values costs a hash of each, which a few such literals among many others do not repay.
+        let wholes = literals.iter().filter(|(literal, _)| literal.is_whole()).count();
+        let has_few_wholes = wholes <= FEW && literals.len() - wholes > FEW;
+        let is_whole = |literal: &Literal| literal.is_whole() && !(has_few_wholes && literal.bytes.len() >= WIDTH);
         // A window that many literals hold, such as `.com`, is likely to be common in traffic too.
         let mut holders: FxHashMap<u32, u32> = FxHashMap::default();
-        for (literal, _) in literals.iter().filter(|(literal, _)| !literal.is_whole()) {
+        for (literal, _) in literals.iter().filter(|(literal, _)| !is_whole(literal)) {
             windows(literal, WIDTH).for_each(|(_, hash)| *holders.entry(hash).or_default() += 1);
         }
         // One that browsers send would pass the filter all day.
@@ -60,7 +64,7 @@ impl<'a> SieveEmitter<'a> {
         }
 
         // Looking at every other window halves a scan, but a literal then needs two, and so a byte more.
-        let short = literals.iter().filter(|(literal, _)| !literal.is_whole() && literal.bytes.len() <= WIDTH).count();
+        let short = literals.iter().filter(|(literal, _)| !is_whole(literal) && literal.bytes.len() <= WIDTH).count();
         let stride = if self.goal == Goal::Speed && short <= FEW && literals.len() > FEW { 2 } else { 1 };
 
         let mut loads: FxHashMap<u32, u32> = FxHashMap::default();
@@ -74,7 +78,7 @@ impl<'a> SieveEmitter<'a> {
                 Some(((width, stride), (0..stride).map(at).collect::<Option<Vec<_>>>()?))
             };
             let short = || best((literal.bytes.len().clamp(1, WIDTH - 1), 1));
-            let (shape, chosen) = match (!literal.is_whole()).then(|| best((WIDTH, stride)).or_else(short)).flatten() {
+            let (shape, chosen) = match (!is_whole(literal)).then(|| best((WIDTH, stride)).or_else(short)).flatten() {
                 None => ((Sieve::WHOLE.into(), 1), vec![(0, Sieve::hash_whole(&literal.bytes))]),
                 Some(usual) if usual.1.iter().all(|&(_, hash)| count(&loads, hash) < CROWDED) => usual,
                 Some(usual) => best((Sieve::MAX_WIDTH.into(), 1)).unwrap_or(usual),

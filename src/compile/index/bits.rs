@@ -6,7 +6,7 @@
 use rustc_hash::FxHashSet;
 
 use super::bounds::Word;
-use crate::table::index::{MAX_BITS, WIDTH};
+use crate::table::index::{INNER_BITS, ROOT_BITS, WIDTH};
 
 /// A box as one branch sees it.
 #[derive(Clone, Copy)]
@@ -122,7 +122,8 @@ impl<'a> Chooser<'a> {
         let (mut taken, mut branches) = (Vec::new(), vec![self.everyone.clone()]);
         // The cost of the branches that have become leaves, and the traffic of the boxes that were left out.
         let (mut settled, mut left_out) = (traffic, 0.0);
-        while taken.len() < MAX_BITS.min(self.open.len()) && !branches.is_empty() && work <= budget {
+        let most = if self.is_root { ROOT_BITS } else { INNER_BITS };
+        while taken.len() < most.min(self.open.len()) && !branches.is_empty() && work <= budget {
             let overhead = settled + self.prices.per_target * (2 << taken.len()) as f32;
             if overhead > least {
                 break;

@@ -4,13 +4,13 @@
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use super::bounds::{Bounds, Word};
+use super::bounds::Bounds;
 use super::gates::GateId;
 use super::plan::{Node, Plan};
 use super::{Entry, IndexSections};
 use crate::compile::Error;
 use crate::table::container::Span;
-use crate::table::index::{Outcome, Root, Row, State, Unit, WIDTH};
+use crate::table::index::{INNER_BITS, Outcome, Picks, Root, Row, State, Unit, WIDTH};
 use crate::tape::IP4;
 
 /// How many of the latest blocks are tried as a home for a leaf.
@@ -24,7 +24,7 @@ struct Block {
     has_more: bool,
 }
 
-struct Packer<'a, const N: usize> {
+struct Packer<'a> {
     left_out: &'a [bool],
     planes: Vec<usize>,
     units: Vec<Unit>,
@@ -45,7 +45,7 @@ pub(super) fn pack<const N: usize>(
     rivals: &[u32],
     sections: &mut IndexSections,
 ) -> Result<(), Error> {
-    let mut packer = Packer::<N> {
+    let mut packer = Packer {
         left_out: &plan.left_out,
         planes: (0..N).filter(|plane| planes >> plane & 1 == 1).collect(),
         units: Vec::new(),
@@ -61,7 +61,7 @@ pub(super) fn pack<const N: usize>(
         }
         _ => None,
     };
-    let start = if alone.is_some() { State::EMPTY } else { packer.node(&plan.root) };
+    let start = if alone.is_some() { State::EMPTY } else { packer.node(&plan.root, true) };
     if packer.units.len().max(packer.blocks.len()) > State::POSITIONS {
         return Err(Error::new(
             "a tree of the header index would pass its limit of 32 MiB of switches or 2 million blocks",
@@ -80,8 +80,8 @@ pub(super) fn pack<const N: usize>(
     Ok(())
 }
 
-impl<const N: usize> Packer<'_, N> {
-    fn node(&mut self, node: &Node) -> State {
+impl Packer<'_> {
+    fn node(&mut self, node: &Node, is_root: bool) -> State {
         match node {
             Node::Leaf(ids) => self.leaf(ids.iter().copied().filter(|&id| !self.left_out[id as usize]).collect()),
             Node::Switch { bits, branches } => {
@@ -90,8 +90,8 @@ impl<const N: usize> Packer<'_, N> {
                 if self.fits_a_block(node, &mut ids) {
                     return self.leaf(ids);
                 }
-                let targets: Vec<State> = branches.iter().map(|branch| self.node(branch)).collect();
-                self.switch(bits, &targets)
+                let targets: Vec<State> = branches.iter().map(|branch| self.node(branch, false)).collect();
+                self.switch(bits, is_root, &targets)
             }
         }
     }
@@ -108,14 +108,14 @@ impl<const N: usize> Packer<'_, N> {
         }
     }
 
-    fn switch(&mut self, bits: &[usize], targets: &[State]) -> State {
-        let mut mask = Word::<N>::ZERO;
-        bits.iter().for_each(|&bit| mask.set(bit, true));
-        let pair = |lanes: &[u16; 8], at: usize| u32::from(lanes[2 * at]) | u32::from(lanes[2 * at + 1]) << 16;
-        let masks = self.planes.iter().map(|&plane| std::array::from_fn(|at| pair(&mask.0[plane], at).into()));
+    fn switch(&mut self, bits: &[usize], is_root: bool, targets: &[State]) -> State {
+        let in_tree = |bit: &usize| 128 * self.planes.partition_point(|&plane| plane < bit / 128) + bit % 128;
+        let bits: Vec<usize> = bits.iter().map(in_tree).collect();
+        let (low, high) = bits.split_at(bits.len().min(INNER_BITS));
+        let head = [Picks::unit(low), Picks::unit(high)].into_iter().take(1 + usize::from(is_root));
         let targets =
             targets.chunks(4).map(|four| std::array::from_fn(|at| four.get(at).map_or(0, |state| state.0).into()));
-        *self.switches.entry(masks.chain(targets).collect()).or_insert_with_key(|units| {
+        *self.switches.entry(head.chain(targets).collect()).or_insert_with_key(|units| {
             State::new(State::SWITCH, Span::append(&mut self.units, units.iter().copied()).range().start)
         })
     }

@@ -10,7 +10,7 @@ use crate::compile::Goal;
 use crate::machine::plain::{self, Halt};
 use crate::machine::{Path, index};
 use crate::table::index::expand::{self, Plain};
-use crate::table::index::{Index, Step};
+use crate::table::index::{Encoding, Index, Step};
 use crate::tape::{BATCH, Bits, Key, Keys, PLANES, TERNARY};
 
 /// Boxes on some of `lanes`, from few values so that many overlap. `tightness` of ten lanes are bounded.
@@ -70,7 +70,13 @@ fn needed(steps: impl IntoIterator<Item = Step>) -> Vec<Step> {
 
 fn check(rng: &mut Rng, entries: &[Entry], goal: Goal) -> IndexSections {
     let sections = forest::build(entries, goal).unwrap();
-    let index = Index { roots: &sections.roots, switches: &sections.switches, rows: &sections.rows, buckets: &[] };
+    let index = Index {
+        roots: &sections.roots,
+        encoding: Encoding::Picks,
+        switches: &sections.switches,
+        rows: &sections.rows,
+        buckets: &[],
+    };
     index.validate(entries.len() as u32).unwrap();
 
     let (mut keys, mut expected) = (Box::new(Keys::new()), Vec::new());
@@ -134,7 +140,7 @@ fn damaged_trees_are_refused_or_run_safely() {
         let parts = [roots.as_mut_bytes(), switches.as_mut_bytes(), rows.as_mut_bytes()];
         let bytes = parts.into_iter().nth(round % 3).unwrap();
         bytes[rng.usize(..bytes.len())] ^= 1 << rng.u32(..8);
-        let index = Index { roots: &roots, switches: &switches, rows: &rows, buckets: &[] };
+        let index = Index { roots: &roots, encoding: Encoding::Picks, switches: &switches, rows: &rows, buckets: &[] };
         if index.validate(40).is_err() {
             refused += 1;
             continue;

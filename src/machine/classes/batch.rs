@@ -8,9 +8,7 @@ use super::intersect::{Columns, intersect};
 use super::look_up::{Words, look_up, look_up_names};
 use super::queue::{Each, Queue};
 use crate::machine::Path;
-#[cfg(target_arch = "x86_64")]
-use crate::machine::vector::x86;
-use crate::machine::vector::{Portable, Vector, kernel};
+use crate::machine::vector::{Vector, kernel, on_path};
 use crate::table::classes::{Classes, Function, Subject};
 use crate::table::index::{Outcome, Step};
 use crate::tape::{BATCH, Tapes};
@@ -54,7 +52,6 @@ impl<'a> Scratch<'a> {
 
 /// Lowers each of `steps` to the least that the class index has for its record. If some record lacks an interface,
 /// gives for each the step of the first rule in doubt.
-#[cfg_attr(not(target_arch = "x86_64"), expect(unused_variables, reason = "there is only one path"))]
 pub(in crate::machine) fn first<'a>(
     classes: &Classes,
     path: Path,
@@ -62,13 +59,7 @@ pub(in crate::machine) fn first<'a>(
     scratch: Scratch<'a>,
     steps: &mut [u32],
 ) -> &'a [u32] {
-    #[cfg(target_arch = "x86_64")]
-    match (path, x86::Avx512::new(), x86::Avx2::new()) {
-        (Path::Avx512, Some(vector), _) => return run(vector, classes, tapes, scratch, steps),
-        (Path::Avx2, _, Some(vector)) => return run(vector, classes, tapes, scratch, steps),
-        _ => {}
-    }
-    run(Portable, classes, tapes, scratch, steps)
+    on_path!(path, |vector| run(vector, classes, tapes, scratch, steps))
 }
 
 fn run<'a>(

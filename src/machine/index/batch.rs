@@ -4,9 +4,8 @@ use core::hint::{cold_path, select_unpredictable};
 
 use zerocopy::{FromBytes, IntoBytes, KnownLayout};
 
-use super::root;
-use crate::machine::vector::{self, GROUP, Queue, RECORDS, Vector, group_at, kernel};
-use crate::table::index::{Gate, Index, MAX_LEVELS, Outcome, Row, State, Tree, Unit};
+use crate::machine::vector::{self, GROUP, Planes, Queue, RECORDS, Trial, Vector, group_at, kernel};
+use crate::table::index::{Encoding, Gate, Index, MAX_LEVELS, Outcome, Picks, Row, State, Switch, Tree, Unit};
 use crate::tape::{BATCH, Keys, Plane, TERNARY};
 
 const _: () = assert!(BATCH == 1 << u8::BITS);
@@ -84,7 +83,7 @@ struct Run<'a, V, const PLANES: usize> {
     vector: V,
     switches: &'a [Unit],
     blocks: &'a [[Row; PLANES]],
-    keys: [&'a [Plane; BATCH]; PLANES],
+    keys: Planes<'a, PLANES>,
     ternary: [Plane; PLANES],
 }
 
@@ -108,15 +107,22 @@ impl<'a, V: Vector, const PLANES: usize> Run<'a, V, PLANES> {
             Some(gate) => live = kernel!(vector, self.pass(gate, all, live)),
             None => {}
         }
-        root::enter(vector, tree, &self.keys, &mut queues.switches[..live]);
-        for _ in 0..MAX_LEVELS {
+        let records = &mut queues.switches[..live];
+        match tree.switch(tree.start.position()).filter(|_| tree.start.is(State::SWITCH)) {
+            Some(root @ Switch { encoding: Encoding::Picks, .. }) => _ = kernel!(vector, self.enter(root, records)),
+            _ => records.iter_mut().for_each(|record| *record |= tree.start.0),
+        }
+        for _ in 0..=MAX_LEVELS {
             let all = &mut *queues;
             (live, landed) = kernel!(vector, all.sift(vector, live, landed));
             if live == 0 {
                 break;
             }
             let entries = &mut queues.switches[..live];
-            kernel!(vector, self.switch_all(entries));
+            match tree.encoding {
+                Encoding::Picks => kernel!(vector, self.switch_all(entries)),
+                Encoding::Masks => kernel!(vector, self.switch_all_by_masks(entries)),
+            };
         }
         let (entries, best) = (&queues.leaves[..landed], &mut queues.best);
         kernel!(vector, self.test_all(entries, best));
@@ -146,21 +152,41 @@ impl<'a, V: Vector, const PLANES: usize> Run<'a, V, PLANES> {
         passed
     }
 
+    #[inline(always)]
+    fn key(self, entry: u32) -> [&'a Plane; PLANES] {
+        vector::key(self.keys, record(entry))
+    }
+
+    /// Adds to each record the state that the tree's first switch gives it.
+    #[inline(always)]
+    fn enter(self, root: Switch, records: &mut [u32]) -> Option<()> {
+        let branch = self.vector.picker(self.keys, Picks::joined(root.head));
+        for entry in records {
+            *entry |= root.targets.get(branch(record(*entry)))?.get();
+        }
+        Some(())
+    }
+
     /// Only a table that names the middle of a switch fails a check here, and its records come to nothing.
     #[inline(always)]
     fn switch_all(self, entries: &mut [u32]) -> Option<()> {
         for entry in entries {
             let position = State(*entry).position();
-            let masks = self.switches.get(position..position + PLANES)?.first_chunk()?;
-            let target = self.switches.as_flattened().get(4 * (position + PLANES) + self.branch(masks, *entry))?;
-            *entry = target.get() | record(*entry) as u32;
+            let branch = self.vector.pick(self.key(*entry), Picks::of(self.switches.get(position)?));
+            *entry = self.switches.as_flattened().get(4 * (position + 1) + branch)?.get() | record(*entry) as u32;
         }
         Some(())
     }
 
     #[inline(always)]
-    fn branch(self, masks: &[Unit; PLANES], entry: u32) -> usize {
-        vector::branch(self.vector, self.keys.iter().map(|keys| &keys[record(entry)]).zip(masks))
+    fn switch_all_by_masks(self, entries: &mut [u32]) -> Option<()> {
+        for entry in entries {
+            let position = State(*entry).position();
+            let masks: &[Unit; PLANES] = self.switches.get(position..)?.first_chunk()?;
+            let branch = vector::masked_branch(self.vector, self.key(*entry).into_iter().zip(masks));
+            *entry = self.switches.as_flattened().get(4 * (position + PLANES) + branch)?.get() | record(*entry) as u32;
+        }
+        Some(())
     }
 
     #[inline(always)]
@@ -185,10 +211,7 @@ impl<'a, V: Vector, const PLANES: usize> Run<'a, V, PLANES> {
 
     #[inline(always)]
     fn hits(self, block: &[Row; PLANES], entry: u32) -> u32 {
-        let mut lanes = [0; PLANES];
-        for (plane, lanes) in lanes.iter_mut().enumerate() {
-            *lanes = self.vector.inside(&self.keys[plane][record(entry)], &block[plane], &self.ternary[plane]);
-        }
-        vector::hits(lanes)
+        let (key, ternary) = (self.key(entry), &self.ternary);
+        self.vector.hits((0..PLANES).map(|at| Trial { key: key[at], row: &block[at], ternary: &ternary[at] }))
     }
 }

@@ -1,29 +1,19 @@
 //! Runs the header index: a batch for the least step of each key, or one key for all of its steps.
 
 mod batch;
-mod root;
 
 use super::Path;
-#[cfg(target_arch = "x86_64")]
-use super::vector::x86;
-use super::vector::{self, Portable, Vector};
-use crate::table::index::{Gate, Index, MAX_LEVELS, State, Step, Tree};
-use crate::tape::{Key, Keys, TERNARY};
+use super::vector::{self, Baseline, Trial, Vector, on_path};
+use crate::table::index::{Encoding, Gate, Index, MAX_LEVELS, Picks, State, Step, Switch, Tree, WIDTH};
+use crate::tape::{Key, Keys, PLANES, TERNARY};
 
 /// The words of scratch that [`first`] needs.
 pub(crate) const BATCH_WORDS: usize = size_of::<batch::Queues>() / size_of::<u32>();
 
 /// Stores the least step of each key, or [`Step::NONE`].
-#[cfg_attr(not(target_arch = "x86_64"), expect(unused_variables, reason = "there is only one path"))]
 pub(crate) fn first(index: &Index, path: Path, keys: &Keys, scratch: &mut [u32], steps: &mut [u32]) {
     let queues = batch::Queues::within(scratch);
-    #[cfg(target_arch = "x86_64")]
-    match (path, x86::Avx512::new(), x86::Avx2::new()) {
-        (Path::Avx512, Some(vector), _) => return batch::first(vector, index, keys, queues, steps),
-        (Path::Avx2, _, Some(vector)) => return batch::first(vector, index, keys, queues, steps),
-        _ => {}
-    }
-    batch::first(Portable, index, keys, queues, steps);
+    on_path!(path, |vector| batch::first(vector, index, keys, queues, steps));
 }
 
 /// Gives every step that applies to `key` up to the least `match`, and maybe later ones, in any order.
@@ -36,18 +26,18 @@ pub(crate) fn walk(index: &Index, key: &Key, mut each: impl FnMut(Step)) {
         }
         let Some(leaf) = descend(&tree, key) else { continue };
         'leaf: for block in tree.leaf(leaf) {
-            let inside = |(plane, row): (usize, _)| Portable.inside(&key.planes[plane], row, &TERNARY[plane]);
-            let mut hits = vector::hits(tree.planes().zip(block).map(inside));
+            let trial = |(plane, row): (usize, _)| Trial { key: &key.planes[plane], row, ternary: &TERNARY[plane] };
+            let hits = Baseline.hits(tree.planes().zip(block).map(trial));
             let mut previous = Step::NONE;
-            while hits != 0 {
-                let step = block[0].outcome(vector::first_slot(hits)).step();
+            for slot in (0..WIDTH).filter(|&slot| hits.to_le_bytes()[slot] != 0) {
+                let step = block[0].outcome(slot).step();
                 if step != previous {
                     each(step);
                 }
                 if !step.is_try() {
                     break 'leaf;
                 }
-                (hits, previous) = (hits & (hits - 1), step);
+                previous = step;
             }
         }
     }
@@ -55,13 +45,20 @@ pub(crate) fn walk(index: &Index, key: &Key, mut each: impl FnMut(Step)) {
 
 /// The leaf that `key` reaches.
 fn descend(tree: &Tree, key: &Key) -> Option<usize> {
-    let mut state = tree.start;
+    let (mut state, mut planes) = (tree.start, [[0; 8]; PLANES]);
+    planes.iter_mut().zip(tree.planes()).for_each(|(plane, number)| *plane = key.planes[number]);
+    let (lanes, keys) = (planes.as_flattened(), planes.iter());
     for _ in 0..MAX_LEVELS {
         if !state.is(State::SWITCH) {
             break;
         }
-        let (masks, targets) = tree.switch(state.position())?;
-        let branch = vector::branch(Portable, tree.planes().map(|plane| &key.planes[plane]).zip(masks));
+        let Switch { encoding, head, targets } = tree.switch(state.position())?;
+        let branch = match encoding {
+            Encoding::Picks => Picks::joined(head).iter().rfold(0, |branch, (offset, mask)| {
+                branch << 1 | usize::from(lanes[offset / 2 % lanes.len()].to_le_bytes()[offset % 2] & mask != 0)
+            }),
+            Encoding::Masks => vector::masked_branch(Baseline, keys.clone().zip(head)),
+        };
         state = State(targets.get(branch)?.get());
     }
     state.is(State::LEAF).then_some(state.position())

@@ -1,7 +1,6 @@
 //! Compares a literal with the text around a window.
 
 use core::hint::select_unpredictable;
-use core::ops::Range;
 
 use crate::table::patterns::Neighbour;
 use crate::table::scanners::{Literal, word_at};
@@ -9,23 +8,25 @@ use crate::table::scanners::{Literal, word_at};
 /// A literal up to this long takes one vector comparison.
 const SHORT: usize = 32;
 
-/// Whether `literal` stands in the `value` part of `text`, with its window at `at`.
+/// Whether `text` has the bytes of `literal`, with its window at `at`.
 #[inline(always)]
-pub(super) fn occurs(literal: &Literal, pool: &[u8], text: &[u8], value: Range<usize>, at: usize) -> bool {
+pub(super) fn is_spelt(literal: &Literal, pool: &[u8], text: &[u8], at: usize) -> bool {
     let Some(start) = at.checked_sub(literal.window.into()) else { return false };
-    let (spelling, length) = (&pool[literal.text.get() as usize..], usize::from(literal.length.get()));
-    let (onward, end) = (&text[start..], start + length);
-    let is_spelt = match has_short_start(literal, spelling, onward) {
-        Some(has_start) if !(has_start & (length > SHORT)) => has_start,
-        _ => is_spelt(literal, pool, onward),
-    };
-    let allows = |set: u8, at: usize| {
-        let neighbour = Neighbour::of(text.get(at).copied());
-        select_unpredictable(value.contains(&at), neighbour, Neighbour::Edge).is_in(set)
-    };
-    let has_neighbours = literal.before & literal.after == Neighbour::ANY
-        || allows(literal.before, start.wrapping_sub(1)) & allows(literal.after, end);
-    is_spelt & has_neighbours & (value.start <= start) & (end <= value.end)
+    let (spelling, onward) = (&pool[literal.text.get() as usize..], &text[start..]);
+    match has_short_start(literal, spelling, onward) {
+        Some(has_start) if !(has_start & (usize::from(literal.length.get()) > SHORT)) => has_start,
+        _ => starts(literal, pool, onward),
+    }
+}
+
+/// Whether `literal`, with its window at `at`, lies within `value` and between neighbours that it allows.
+#[inline(always)]
+pub(super) fn fits(literal: &Literal, value: &[u8], at: usize) -> bool {
+    let Some(start) = at.checked_sub(literal.window.into()) else { return false };
+    let end = start + usize::from(literal.length.get());
+    let allows = |set: u8, at: usize| Neighbour::of(value.get(at).copied()).is_in(set);
+    let is_free = literal.before & literal.after == Neighbour::ANY;
+    end <= value.len() && (is_free || allows(literal.before, start.wrapping_sub(1)) & allows(literal.after, end))
 }
 
 /// Compares the first [`SHORT`] bytes without a branch on any, if there is room to read that many.
@@ -44,7 +45,7 @@ fn has_short_start(literal: &Literal, spelling: &[u8], onward: &[u8]) -> Option<
 }
 
 #[inline(never)]
-fn is_spelt(literal: &Literal, pool: &[u8], onward: &[u8]) -> bool {
+fn starts(literal: &Literal, pool: &[u8], onward: &[u8]) -> bool {
     match literal.spelling(pool) {
         Some((bytes, [])) => onward.starts_with(bytes),
         Some((bytes, masks)) => onward.iter().zip(masks).map(|(byte, mask)| byte | mask).eq(bytes.iter().copied()),

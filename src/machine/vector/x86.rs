@@ -4,10 +4,10 @@ use core::arch::x86_64::*;
 
 use zerocopy::transmute;
 
-use super::{Group, Vector};
+use super::{Group, POSITIONS, TESTED, Trial, Vector};
 use crate::machine::Path;
 use crate::table::classes::{Line, WIDE};
-use crate::table::index::Row;
+use crate::table::index::Picks;
 use crate::tape::Plane;
 
 #[derive(Clone, Copy)]
@@ -28,16 +28,29 @@ impl Avx512 {
     }
 }
 
-/// For each byte, the positions of its set bits.
-static POSITIONS: [[u8; 8]; 256] = {
-    let (mut table, mut at) = ([[0; 8]; 256], 0);
-    while at < 256 * 8 {
-        let (byte, bit) = (at / 8, at % 8);
-        table[byte][(byte & ((1 << bit) - 1)).count_ones() as usize] = bit as u8;
-        at += 1;
+impl From<Avx512> for Avx2 {
+    #[inline(always)]
+    fn from(_: Avx512) -> Self {
+        Self(())
     }
-    table
-};
+}
+
+/// The byte of `key` that each pick names, and the picks' masks.
+#[inline]
+#[target_feature(enable = "ssse3")]
+fn shuffle<const N: usize, const PLANES: usize>(key: [&Plane; PLANES], picks: Picks<N>) -> (__m128i, __m128i) {
+    let widen = |bytes: [u8; N]| match *bytes.as_chunks::<8>().0 {
+        [low, high] => transmute!([low, high]),
+        _ => _mm_cvtsi64_si128(i64::from_le_bytes(bytes.as_chunks().0[0])),
+    };
+    let (offsets, mut picked) = (widen(picks.offsets), _mm_setzero_si128());
+    for (number, plane) in key.into_iter().enumerate() {
+        // The offsets in other planes get their top bit set, for which a shuffle gives 0.
+        let own = _mm_adds_epu8(_mm_xor_si128(offsets, _mm_set1_epi8(16 * number as i8)), _mm_set1_epi8(0x70));
+        picked = _mm_or_si128(picked, _mm_shuffle_epi8(transmute!(*plane), if PLANES == 1 { offsets } else { own }));
+    }
+    (picked, widen(picks.masks))
+}
 
 impl Vector for Avx2 {
     #[inline(always)]
@@ -48,6 +61,15 @@ impl Vector for Avx2 {
         }
         // SAFETY: `new` has checked for the features in use.
         unsafe { enabled(kernel) }
+    }
+
+    #[inline(always)]
+    fn pick<const N: usize, const PLANES: usize>(self, key: [&Plane; PLANES], picks: Picks<N>) -> usize {
+        // SAFETY: `new` has checked for the features in use.
+        unsafe {
+            let (picked, masks) = shuffle(key, picks);
+            _mm_movemask_epi8(_mm_adds_epu8(_mm_and_si128(picked, masks), _mm_set1_epi8(0x7f))) as u32 as usize
+        }
     }
 
     #[inline(always)]
@@ -92,20 +114,24 @@ impl Vector for Avx2 {
     }
 
     #[inline(always)]
-    fn inside(self, key: &Plane, row: &Row, ternary: &Plane) -> u32 {
-        let (low, span): ([__m256i; 2], [__m256i; 2]) = (transmute!(row.low), transmute!(row.span));
+    fn hits<'a>(self, rows: impl Iterator<Item = Trial<'a>>) -> u32 {
         // SAFETY: `new` has checked for the features in use.
         unsafe {
-            let key = _mm256_broadcastsi128_si256(transmute!(*key));
-            let ternary = _mm256_broadcastsi128_si256(transmute!(*ternary));
-            let mut excess = low;
-            for (pair, span) in excess.iter_mut().zip(span) {
-                let offset = _mm256_sub_epi16(key, *pair);
-                *pair = _mm256_subs_epu16(offset, _mm256_andnot_si256(_mm256_andnot_si256(offset, ternary), span));
+            let (mut excess, mut tested) = ([_mm256_setzero_si256(); 2], transmute!([TESTED; 2]));
+            for Trial { key, row, ternary } in rows {
+                let (low, span): ([__m256i; 2], [__m256i; 2]) = (transmute!(row.low), transmute!(row.span));
+                let key = _mm256_broadcastsi128_si256(transmute!(*key));
+                let ternary = _mm256_broadcastsi128_si256(transmute!(*ternary));
+                for (pair, excess) in excess.iter_mut().enumerate() {
+                    let offset = _mm256_sub_epi16(key, low[pair]);
+                    let limit = _mm256_andnot_si256(_mm256_andnot_si256(offset, ternary), span[pair]);
+                    *excess = _mm256_or_si256(*excess, _mm256_and_si256(_mm256_subs_epu16(offset, limit), tested));
+                }
+                tested = _mm256_set1_epi8(-1);
             }
             // Packing keeps zeros apart from all else, and leaves the middle boxes swapped.
             let excess = _mm256_permute4x64_epi64::<0b11_01_10_00>(_mm256_packs_epi16(excess[0], excess[1]));
-            _mm256_movemask_epi8(_mm256_cmpeq_epi8(excess, _mm256_setzero_si256())) as u32
+            _mm256_movemask_epi8(_mm256_cmpeq_epi64(excess, _mm256_setzero_si256())) as u32
         }
     }
 }
@@ -119,6 +145,15 @@ impl Vector for Avx512 {
         }
         // SAFETY: `new` has checked for the features in use.
         unsafe { enabled(kernel) }
+    }
+
+    #[inline(always)]
+    fn pick<const N: usize, const PLANES: usize>(self, key: [&Plane; PLANES], picks: Picks<N>) -> usize {
+        // SAFETY: `new` has checked for the features in use.
+        unsafe {
+            let (picked, masks) = shuffle(key, picks);
+            _mm_test_epi8_mask(picked, masks).into()
+        }
     }
 
     #[inline(always)]
@@ -152,13 +187,20 @@ impl Vector for Avx512 {
     }
 
     #[inline(always)]
-    fn inside(self, key: &Plane, row: &Row, ternary: &Plane) -> u32 {
+    fn hits<'a>(self, rows: impl Iterator<Item = Trial<'a>>) -> u32 {
         // SAFETY: `new` has checked for the features in use.
         unsafe {
-            let offset = _mm512_sub_epi16(_mm512_broadcast_i32x4(transmute!(*key)), transmute!(row.low));
-            let ternary = _mm512_broadcast_i32x4(transmute!(*ternary));
-            let limit = _mm512_andnot_si512(_mm512_andnot_si512(offset, ternary), transmute!(row.span));
-            _mm512_cmple_epu16_mask(offset, limit)
+            let (mut excess, mut tested) = (_mm512_setzero_si512(), transmute!([TESTED; 4]));
+            for Trial { key, row, ternary } in rows {
+                let offset = _mm512_sub_epi16(_mm512_broadcast_i32x4(transmute!(*key)), transmute!(row.low));
+                let ternary = _mm512_broadcast_i32x4(transmute!(*ternary));
+                let limit = _mm512_andnot_si512(_mm512_andnot_si512(offset, ternary), transmute!(row.span));
+                excess = _mm512_or_si512(excess, _mm512_and_si512(_mm512_subs_epu16(offset, limit), tested));
+                tested = _mm512_set1_epi8(-1);
+            }
+            let inside = _mm512_testn_epi16_mask(excess, excess);
+            // A carry reaches the top of a byte only through seven ones.
+            ((inside & 0x7f7f_7f7f) + 0x0101_0101) & inside & 0x8080_8080
         }
     }
 }

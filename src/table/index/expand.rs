@@ -32,11 +32,10 @@ pub(crate) enum Plain {
 pub(crate) enum Task {
     /// The first plane so far.
     Gate(Plane),
-    /// The branch so far, and its number of bits.
+    /// The branch so far.
     Switch {
         position: usize,
         branch: usize,
-        bits: u32,
     },
     Box {
         leaf: usize,
@@ -65,7 +64,7 @@ impl Csm for Index<'_> {
             Plain::Start(tree) => Kind::Seek(0, Plain::Fused(tree, self.tree(tree).start)),
             Plain::Fused(_, State::EMPTY) => Kind::Final(None),
             Plain::Fused(tree, state) if state.is(State::SWITCH) => {
-                read(tree, Task::Switch { position: state.position(), branch: 0, bits: 0 })
+                read(tree, Task::Switch { position: state.position(), branch: 0 })
             }
             Plain::Fused(tree, state) => Kind::Seek(0, Plain::Slots { tree, leaf: state.position(), slot: 0 }),
             Plain::Slots { tree, leaf, slot } if self.tree(tree).leaf(leaf).nth(slot / WIDTH).is_some() => {
@@ -81,9 +80,10 @@ impl Csm for Index<'_> {
                     outcome => Kind::Final(outcome.flatten().map(|outcome| outcome.step().0)),
                 }
             }
-            Plain::Reading { tree, task: Task::Switch { position, branch, .. }, .. } => {
-                Kind::Seek(0, Plain::Fused(tree, State(self.tree(tree).switch(position).unwrap().1[branch].get())))
-            }
+            Plain::Reading { tree, task: Task::Switch { position, branch }, .. } => Kind::Seek(
+                0,
+                Plain::Fused(tree, State(self.tree(tree).switch(position).unwrap().targets[branch].get())),
+            ),
             Plain::Reading { tree, task: Task::Box { leaf, slot }, .. } => {
                 let block = self.tree(tree).leaf(leaf).nth(slot / WIDTH).unwrap();
                 Kind::Final(Some(block[0].outcome(slot % WIDTH).step().0))
@@ -97,11 +97,9 @@ impl Csm for Index<'_> {
         let (value, own, at) = (high << 8 | byte, self.tree(tree), lane % 8);
         match (own.planes().position(|plane| plane == lane / 8), &mut task) {
             (Some(0), Task::Gate(plane)) => plane[at] = value,
-            (Some(row), Task::Switch { position, branch, bits }) => {
-                let mask = own.switch(*position)?.0[row][at / 2].get() >> (at % 2 * 16);
-                for bit in (0..16).filter(|bit| mask >> bit & 1 == 1) {
-                    *branch |= usize::from(value >> bit & 1) << *bits;
-                    *bits += 1;
+            (Some(row), Task::Switch { position, branch }) => {
+                for (place, bit) in own.switch(*position)?.bits().into_iter().enumerate() {
+                    *branch |= usize::from(bit / 16 == 8 * row + at && value >> (bit % 16) & 1 == 1) << place;
                 }
             }
             (Some(row), &mut Task::Box { leaf, slot }) if lane != 7 => {

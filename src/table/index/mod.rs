@@ -7,26 +7,28 @@ pub(crate) mod expand;
 mod gate;
 #[cfg(feature = "std")]
 pub(crate) mod outline;
+mod switch;
 mod tree;
 
 use zerocopy::little_endian::U32;
 
 pub(crate) use self::gate::{Bucket, Gate};
-pub(crate) use self::tree::{Outcome, Row, State, Tree, Unit, WIDTH};
+pub(crate) use self::switch::{Encoding, INNER_BITS, Picks, ROOT_BITS, Switch, Unit, masks};
+pub(crate) use self::tree::{Outcome, Row, State, Tree, WIDTH};
 use super::container::{Section, Sections, Span, record};
 use super::{LoadError, check};
 use crate::tape::PLANES;
 
 pub(crate) const TREES: Section<Root> = Section::new(b"TREE");
-pub(crate) const SWITCHES: Section<Unit> = Section::new(b"BITS");
+pub(crate) const SWITCHES: Section<Unit> = Section::new(b"PICK");
+/// In place of [`SWITCHES`], if they have [`Encoding::Masks`].
+const MASKED_SWITCHES: Section<Unit> = Section::new(b"BITS");
 pub(crate) const ROWS: Section<Row> = Section::new(b"LEAF");
 pub(crate) const BUCKETS: Section<Bucket> = Section::new(b"HOST");
 
 pub(crate) const MAX_TREES: usize = 32;
 /// The most switches on a path through a tree.
 pub(crate) const MAX_LEVELS: usize = 12;
-/// The most key bits that a switch reads.
-pub(crate) const MAX_BITS: usize = 20;
 
 /// `match r` or `try r`. Steps are ordered by rule.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -70,6 +72,7 @@ record! {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Index<'a> {
     pub roots: &'a [Root],
+    pub encoding: Encoding,
     pub switches: &'a [Unit],
     pub rows: &'a [Row],
     pub buckets: &'a [Bucket],
@@ -77,9 +80,14 @@ pub(crate) struct Index<'a> {
 
 impl<'a> Index<'a> {
     pub fn load(sections: &mut Sections<'a>, rules: u32) -> Result<Self, LoadError> {
+        let (encoding, switches) = match sections.get(MASKED_SWITCHES)? {
+            [] => (Encoding::Picks, sections.get(SWITCHES)?),
+            masked => (Encoding::Masks, masked),
+        };
         let index = Self {
             roots: sections.get(TREES)?,
-            switches: sections.get(SWITCHES)?,
+            encoding,
+            switches,
             rows: sections.get(ROWS)?,
             buckets: sections.get(BUCKETS)?,
         };
@@ -108,7 +116,7 @@ impl<'a> Index<'a> {
 
     #[inline]
     pub fn trees(&self) -> impl ExactSizeIterator<Item = Tree<'a>> + use<'a> {
-        let Self { roots, switches, rows, buckets } = *self;
+        let Self { roots, encoding, switches, rows, buckets } = *self;
         roots.iter().map(move |root| Tree {
             gate: (!root.buckets.range().is_empty()).then(|| Gate {
                 is_dst: root.side == 1,
@@ -117,6 +125,7 @@ impl<'a> Index<'a> {
             }),
             planes: root.planes.get(),
             start: State(root.start.get()),
+            encoding,
             switches: &switches[root.switches.range()],
             rows: &rows[root.rows.range()],
         })

@@ -87,7 +87,7 @@ impl Reader<'_> {
             Entry::Occupied(known) => return *known.get(),
             Entry::Vacant(unknown) => unknown.insert(None),
         };
-        let (_, branches) = self.tree.switch(position).filter(|_| level < MAX_LEVELS)?;
+        let branches = self.tree.switch(position).filter(|_| level < MAX_LEVELS)?.targets;
         let mut targets: Vec<usize> =
             branches.iter().filter_map(|target| self.node(State(target.get()), level + 1)).collect();
         targets.sort_unstable();

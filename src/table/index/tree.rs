@@ -3,17 +3,14 @@
 //! Loading cannot tell a switch from the middle of one without memory to mark them in. So every
 //! read here is checked, and a state that names nothing emits nothing.
 
-use zerocopy::little_endian::{U16, U32};
+use zerocopy::little_endian::U16;
 
-use super::{Gate, MAX_BITS, Step};
+use super::{Encoding, Gate, Step, Switch, Unit};
 use crate::table::container::record;
 use crate::tape::PLANES;
 
 /// The boxes in a block.
 pub(crate) const WIDTH: usize = 4;
-
-/// A switch is one unit for each plane, a mask of the bits to read there, and then its targets, four to a unit.
-pub(crate) type Unit = [U32; 4];
 
 record! {
     /// One plane of a block's boxes. With `d = key - low`, an interval lane holds if `d <= span`, and a ternary lane
@@ -100,6 +97,7 @@ pub(crate) struct Tree<'a> {
     pub gate: Option<Gate<'a>>,
     pub planes: u32,
     pub start: State,
+    pub encoding: Encoding,
     pub switches: &'a [Unit],
     /// Blocks, each a row for every plane.
     pub rows: &'a [Row],
@@ -117,12 +115,10 @@ impl<'a> Tree<'a> {
         self.planes.count_ones() as usize
     }
 
-    /// The masks and the targets of the switch at `position`.
-    pub fn switch(&self, position: usize) -> Option<(&'a [Unit], &'a [U32])> {
-        let (masks, rest) = self.switches.get(position..)?.split_at_checked(self.plane_count())?;
-        let bits: u32 = masks.as_flattened().iter().map(|mask| mask.get().count_ones()).sum();
-        (bits as usize <= MAX_BITS).then_some(())?;
-        Some((masks, rest.as_flattened().get(..1 << bits)?))
+    #[inline]
+    pub fn switch(&self, position: usize) -> Option<Switch<'a>> {
+        let is_root = self.start == State::new(State::SWITCH, position);
+        Switch::read(self.switches.get(position..)?, self.encoding, self.plane_count(), is_root)
     }
 
     /// The blocks of the leaf at `position`.
@@ -143,11 +139,13 @@ impl<'a> Tree<'a> {
         };
         let mut position = 0;
         while position < self.switches.len() {
-            let Some((masks, targets)) = self.switch(position) else { return false };
-            if !targets.iter().all(|target| is_sound(State(target.get()), position)) {
+            let Some(switch) = self.switch(position).filter(|own| own.is_sound(self.plane_count())) else {
+                return false;
+            };
+            if !switch.targets.iter().all(|target| is_sound(State(target.get()), position)) {
                 return false;
             }
-            position += masks.len() + targets.len().div_ceil(4);
+            position += switch.units();
         }
         is_sound(self.start, position)
     }
@@ -174,10 +172,10 @@ impl<'a> Tree<'a> {
             _ => switches[state.position()],
         };
         let mut position = 0;
-        while let Some((masks, targets)) = self.switch(position) {
-            let longest = targets.iter().map(|target| steps(State(target.get()), &switches)).max();
+        while let Some(switch) = self.switch(position) {
+            let longest = switch.targets.iter().map(|target| steps(State(target.get()), &switches)).max();
             switches[position] = 1 + longest.unwrap_or(0);
-            position += masks.len() + targets.len().div_ceil(4);
+            position += switch.units();
         }
         steps(self.start, &switches)
     }
