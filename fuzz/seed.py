@@ -28,7 +28,7 @@ def seeds() -> Iterator[tuple[str, bytes]]:
             cases = (REPOSITORY / f"tests/rules/cases/{name}.txt").read_bytes()
             yield from ((target, file) for file in re.findall(rb"(?ms)^--- file .*?\n(.*?)(?=^---|^===|\Z)", cases))
     yield from (("csmc", path.read_bytes()) for path in REPOSITORY.glob("examples/policies/*.rules"))
-    for name in ["merges", "caveats"]:
+    for name in ["merges", "caveats", "nftables"]:
         cases = (REPOSITORY / f"tests/analysis/cases/{name}.txt").read_bytes()
         yield from (("merge", file) for file in re.findall(rb"(?ms)^== .*?\n(.*?)^--$", cases))
     for path in REPOSITORY.glob("tests/grammar/*.jsonl"):

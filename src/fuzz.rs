@@ -161,6 +161,8 @@ mod tests {
         let samples = [
             ("csmc", "examples/policies/parentheses.rules"),
             ("cisco", "examples/router.cfg"),
+            ("nftables", "tests/analysis/samples/nftables/host.nft"),
+            ("nftables", "tests/analysis/samples/nftables/host.json"),
             ("merge", "examples/router.cfg"),
             ("grammar", "examples/policies/lists.grammar"),
             ("capture", "examples/sample.pcap"),

@@ -69,6 +69,15 @@ pub(crate) fn diff<'a>(
     compare(sets, Alike::Action, limit, budget, progress)
 }
 
+/// Compares actions, of which `permit` and `accept` are one, and so on.
+pub(super) fn compare_verdicts<'a>(
+    sets: [&'a RuleSet; 2],
+    budget: Budget,
+    progress: Progress,
+) -> Bounded<Comparison<'a>> {
+    compare(sets, Alike::Verdict, PROOF_DIFFERENCES, budget, progress)
+}
+
 /// Compares what two rule sets log, count and emit too.
 pub(super) fn prove<'a>(
     sets: [&'a RuleSet; 2],

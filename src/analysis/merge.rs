@@ -19,7 +19,7 @@ pub(crate) struct Merger<'a> {
     pub original: &'a Loaded,
     /// Those that it was read with.
     pub options: &'a Options,
-    /// The file that each source goes to.
+    /// The file that each source goes to, and then each that is copied with them.
     pub targets: &'a [PathBuf],
     pub budget: Budget,
     pub progress: Progress<'a>,
@@ -68,7 +68,11 @@ impl Merger<'_> {
         let job = |loaded| Job { kept: Some(kept), ..Job::new(loaded, self.budget, self.progress) };
         let first = plan(&job(self.original))?;
         let mut merged = Merged {
-            contents: formats::render(&self.original.sources, &first.edits, self.targets)?,
+            contents: formats::render(
+                &[&self.original.sources[..], &self.original.copied].concat(),
+                &first.edits,
+                self.targets,
+            )?,
             before: first.before,
             after: first.after,
             caveats: first.caveats,
@@ -81,8 +85,9 @@ impl Merger<'_> {
             let next = plan(&Job { kept: Some(kept), ..Job::new(&loaded, self.budget, self.progress) })?;
             is_settled = next.after >= next.before;
             if !is_settled {
-                let targets: Vec<_> = loaded.sources.iter().map(|source| source.path.clone()).collect();
-                merged.contents = formats::render(&loaded.sources, &next.edits, &targets)?;
+                let targets: Vec<_> = merged.contents.iter().map(|(path, _)| path.clone()).collect();
+                merged.contents =
+                    formats::render(&[&loaded.sources[..], &loaded.copied].concat(), &next.edits, &targets)?;
                 merged.after -= next.before - next.after;
                 merged.caveats.assume(next.caveats.assumptions);
                 loaded = self.read_back(&merged.contents)?;
@@ -97,7 +102,12 @@ impl Merger<'_> {
         let format = formats.next().filter(|&first| formats.all(|format| format == first));
         let origins =
             self.targets.iter().cloned().zip(self.original.sources.iter().map(|own| own.path.clone())).collect();
-        let loaded = formats::load_bytes(contents, &Options { format, origins, ..self.options.clone() });
+        let (contents, copies) = contents.split_at(contents.len() - self.original.copied.len());
+        let copies = self.original.copied.iter().zip(copies).map(|(own, (_, bytes))| (own.path.clone(), bytes.clone()));
+        let loaded = formats::load_bytes(
+            contents,
+            &Options { format, origins, copies: copies.collect(), ..self.options.clone() },
+        );
         loaded.and_then(Loaded::with_callers).context("the merged rules do not read back, so nothing was written")
     }
 }

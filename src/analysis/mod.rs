@@ -7,6 +7,7 @@ mod bounding;
 mod bounds;
 mod budget;
 mod caveats;
+mod conversion;
 mod diff;
 mod example;
 mod explain;
@@ -26,6 +27,7 @@ mod text;
 
 pub(crate) use self::budget::{Budget, OverBudget, Progress};
 pub(crate) use self::caveats::{Caveats, LeftAlone};
+pub(crate) use self::conversion::prove_conversion;
 pub(crate) use self::diff::{Comparison, Decision, Doubt, diff};
 pub(crate) use self::example::{Example, write_witnesses};
 pub(crate) use self::explain::{Explanation, Miss, explain};

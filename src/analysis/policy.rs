@@ -12,11 +12,14 @@ use super::budget::{Bounded, Progress};
 use super::index::{Index, Item, Query};
 use super::rows::Rows;
 use super::space::{Lowering, Next, Operation, Point, Set, Space, Unknown, observers, unknowns};
+use crate::formats::nftables::plain_action;
 use crate::rules::{Condition, Entry, EntryRef, Node, Outcome, Passage, RuleSet, TextTest, Trust};
 
 /// What makes two outcomes differ.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Alike {
+    /// The verdict of nftables that the action is a word for.
+    Verdict,
     Action,
     /// Logging, counting and output too.
     Behaviour,
@@ -24,7 +27,7 @@ pub enum Alike {
 
 impl Alike {
     pub fn trust(self) -> Trust {
-        if self == Self::Action { Trust::Comparisons } else { Trust::Edits }
+        if self == Self::Behaviour { Trust::Edits } else { Trust::Comparisons }
     }
 }
 
@@ -320,6 +323,7 @@ impl<'a> Builder<'_, 'a> {
     }
 
     fn add_line(&mut self, entry: Option<&'a EntryRef>, action: Option<&'a str>, effect: String) -> usize {
+        let effect = if self.alike == Alike::Verdict { plain_action(&effect).to_owned() } else { effect };
         let (effect, lists, steps) = (self.space.intern(effect), Vec::new(), Vec::new());
         self.policy.lines.push(Line {
             entry,

@@ -17,6 +17,8 @@ pub(crate) struct Reading<'a> {
     pub log: Log,
     /// The files that others have included so far.
     pub included: Vec<PathBuf>,
+    /// Those of them that a merge writes, each under its name.
+    pub copied: Vec<Arc<Source>>,
 }
 
 impl Reading<'_> {

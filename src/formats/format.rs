@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::context::Reading;
 use super::edit::{self, Edit};
+use super::netfilter::Extras;
 use crate::rules::{Entry, Operand, Place, Source, Topic, Values};
 
 pub(crate) trait Format: Sync {
@@ -54,6 +55,33 @@ pub(crate) trait Format: Sync {
         None
     }
 
+    /// Whether one entry can list combinations of the values of several tests.
+    fn tabulates(&self) -> bool {
+        false
+    }
+
+    /// How the first of `rows` can be made to stand for some of the others in that way, if it can.
+    fn tabulation(&self, _rows: &[Row]) -> Option<Tabulation> {
+        None
+    }
+
+    /// The text of an opaque condition in nft's words, by which it is converted and known again in other formats.
+    fn restated(&self, _opaque: &str) -> Option<String> {
+        None
+    }
+
+    /// What else a conversion of `entry` to nftables must say, or why it cannot.
+    fn extras(&self, entry: &Entry) -> Result<Extras, String> {
+        let logs = entry.effects.iter().flat_map(|effects| effects.split(' ')).any(|word| word.starts_with("log"));
+        let comment = entry.given_name.as_deref().map(Into::into);
+        Ok(Extras { statements: logs.then(|| "log".into()).into_iter().collect(), verdict: None, comment })
+    }
+
+    /// A sentence for each part of `source` that bears on packets and that no conversion carries over.
+    fn left_out(&self, _source: &Source) -> Vec<String> {
+        Vec::new()
+    }
+
     /// Whether an operand can list any values of this kind, and not only those that touch.
     fn lists_any(&self, _values: &Values) -> bool {
         false
@@ -100,6 +128,26 @@ pub(crate) struct Joined<'a> {
     pub values: Values,
     /// Each entry's own test.
     pub parts: Vec<(&'a Entry, &'a Operand)>,
+    /// The entries that were joined with one of those in another test, and that go with it.
+    pub absorbed: Vec<&'a Entry>,
+}
+
+/// An entry whose tests may become one row of a table of combinations.
+pub(crate) struct Row<'r, 'a> {
+    pub entry: &'a Entry,
+    /// The entries that it stands for, itself included.
+    pub members: Vec<&'a Entry>,
+    /// Its own operands, each with the values that it has come to have. All rows have them in one order.
+    pub tests: Vec<(&'a Operand, &'r Joined<'a>)>,
+    /// For each, whether the first row has other values.
+    pub differs: Vec<bool>,
+}
+
+pub(crate) struct Tabulation {
+    /// The positions of the rows that are joined, starting with the first.
+    pub rows: Vec<usize>,
+    /// What takes the place of some tests of the first row, each with its position.
+    pub edits: Vec<(usize, Edit)>,
 }
 
 impl<'a> Joined<'a> {
@@ -109,6 +157,6 @@ impl<'a> Joined<'a> {
     /// The values of one entry's operand, if they can be added to.
     pub fn new(entry: &'a Entry, operand: &'a Operand) -> Option<Self> {
         let (topic, values) = Values::of(operand.values())?;
-        Some(Self { topic, values, parts: vec![(entry, operand)] })
+        Some(Self { topic, values, parts: vec![(entry, operand)], absorbed: Vec::new() })
     }
 }

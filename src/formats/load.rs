@@ -19,6 +19,8 @@ pub(crate) struct Loaded {
     pub chosen: usize,
     /// The rule files, in order.
     pub sources: Vec<Arc<Source>>,
+    /// The files that they include and that a merge writes too. The name of each is its path from their folder.
+    pub copied: Vec<Arc<Source>>,
     pub named: Vec<NamedFile>,
     /// Every file that was read, which no command may overwrite.
     pub files: Vec<PathBuf>,
@@ -39,8 +41,12 @@ impl Loaded {
 
     /// Takes the rule set out, or lists the names if there are several. The rest of the configuration is freed.
     pub fn take_one(&mut self) -> Result<RuleSet, Diagnostics> {
+        self.take_set().inspect(|_| self.configuration = Configuration::default())
+    }
+
+    /// The same, and the configuration stays.
+    pub fn take_set(&mut self) -> Result<RuleSet, Diagnostics> {
         if self.sets.len() == 1 {
-            self.configuration = Configuration::default();
             return Ok(self.sets.remove(0));
         }
         let names: Vec<_> = self.sets.iter().filter_map(|set| set.name.as_deref()).collect();
@@ -74,12 +80,13 @@ pub(crate) fn load_bytes(
 fn load_inputs(inputs: Vec<Input>, options: &Options, mut log: Log) -> Result<Loaded, Diagnostics> {
     let (sources, named) = rule_files(inputs, &mut log);
     sources.iter().try_fold(0, |before, source| files::count_lines(&source.path, &source.text, before))?;
-    let mut reading = Reading { options, configuration: Configuration::default(), log, included: Vec::new() };
+    let mut reading =
+        Reading { options, configuration: Configuration::default(), log, included: vec![], copied: vec![] };
     for format in ALL {
         let own: Vec<_> = sources.iter().filter(|source| source.format == format.name()).cloned().collect();
         format.read(&own, &mut reading);
     }
-    let Reading { configuration, mut log, included, .. } = reading;
+    let Reading { configuration, mut log, included, copied, .. } = reading;
     let Configuration { objects, lists, bindings, .. } = &configuration;
     let members: usize = objects.iter().map(|object| object.members.len()).sum();
     tracing::info!(lists = lists.len(), bindings = bindings.len(), objects = objects.len(), members, "read");
@@ -97,7 +104,7 @@ fn load_inputs(inputs: Vec<Input>, options: &Options, mut log: Log) -> Result<Lo
     }
     let paths = sources.iter().map(|source| &source.path).chain(named.iter().map(|named| &named.path));
     let files = paths.chain(&options.ipsets).chain(&included).cloned().collect();
-    Ok(Loaded { warnings: log.finish()?, configuration, chosen: sets.len(), sets, sources, named, files })
+    Ok(Loaded { warnings: log.finish()?, configuration, chosen: sets.len(), sets, sources, copied, named, files })
 }
 
 /// The inputs that hold rules, and the files that they name. A shell pattern brings those in as a directory does.

@@ -24,7 +24,7 @@ mod pipes;
 mod render;
 mod sheet;
 
-pub(crate) use self::format::{Format, Joined, NamedFile};
+pub(crate) use self::format::{Format, Joined, NamedFile, Row, Tabulation};
 pub(crate) use self::load::{Loaded, load, load_bytes};
 pub(crate) use self::options::Options;
 pub(crate) use self::pipes::Pipes;
@@ -34,13 +34,13 @@ use crate::rules::Source;
 /// Where two formats would take a file, the earlier does.
 pub(crate) const ALL: &[&dyn Format] = &[
     &native::Native,
+    &nftables::Nftables,
     &classbench::ClassBench,
     &sheet::Sheet::Text,
     &sheet::Sheet::Workbook,
     &list::AddressList,
     &iptables::Iptables,
     &cisco::Cisco,
-    &nftables::Nftables,
 ];
 
 /// The format that `--format` calls `name`.

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use super::Pipes;
+use super::{Contents, Pipes};
 use crate::rules::Family;
 use crate::rules::select::is_called;
 
@@ -23,6 +23,10 @@ pub(crate) struct Options {
     pub pipes: Pipes,
     /// Edited copies, each with the file that it was made from, beside which its includes are found.
     pub origins: Vec<(PathBuf, PathBuf)>,
+    /// Included files, each with the content that is read in its place.
+    pub copies: Contents,
+    /// There is nowhere to write included files to, so no edit may change them.
+    pub spares_included: bool,
 }
 
 impl Options {

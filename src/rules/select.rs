@@ -105,14 +105,18 @@ fn resolve<'c>(configuration: &'c Configuration, wanted: &'c str) -> Result<Choi
         .help(format!("there are: {}", namesakes.join(", "))))
 }
 
+/// The rule set of one list, by itself.
+pub(crate) fn rule_set_of(configuration: &Configuration, id: ListId) -> Result<RuleSet, Diagnostic> {
+    let mut set = RuleSet::new(configuration.list(id).name.clone());
+    flatten(configuration, id, &mut set).map(|()| set)
+}
+
 /// `sets`, with each that is made of several stages replaced by those.
 pub(crate) fn one_by_one(configuration: &Configuration, sets: Vec<RuleSet>, log: &mut Log) -> Vec<RuleSet> {
     let mut apart = Vec::new();
     for set in sets {
         for &id in &set.stages {
-            let mut stage = RuleSet::new(configuration.list(id).name.clone());
-            log.errors.extend(flatten(configuration, id, &mut stage).err());
-            apart.push(stage);
+            apart.extend(rule_set_of(configuration, id).map_err(|fault| log.add_error(fault)).ok());
         }
         apart.extend(set.stages.is_empty().then_some(set));
     }

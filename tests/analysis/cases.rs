@@ -32,7 +32,27 @@ fn findings() {
 
 #[test]
 fn merges() {
-    check(include_str!("cases/merges.txt"), |scratch, inputs| {
+    check_merges(include_str!("cases/merges.txt"));
+}
+
+#[test]
+fn merges_of_nftables() {
+    check_merges(include_str!("cases/nftables.txt"));
+}
+
+#[test]
+fn conversions_to_nftables() {
+    check(include_str!("cases/conversions.txt"), |scratch, inputs| {
+        scratch.write("rules", inputs[0]);
+        let run = scratch.csmc(&[&"convert", &"rules", &"--to", &"nftables"]);
+        let errors = run.stderr.lines().filter(|line| line.starts_with("error"));
+        let lines = errors.chain(run.stdout.lines().skip(1)).filter(|line| !line.is_empty());
+        lines.map(|line| format!("{}\n", line.replace('\t', "  "))).collect()
+    });
+}
+
+fn check_merges(cases: &str) {
+    check(cases, |scratch, inputs| {
         scratch.write("rules", inputs[0]);
         let merged = merge(scratch, "rules");
         scratch.csmc(&[&"report", &"rules", &"--html", &"report.html"]).ok();

@@ -11,6 +11,7 @@ mod conformance;
 mod corpus;
 mod html;
 mod model;
+mod nftables;
 
 use serde_json::Value;
 use support::Scratch;

@@ -17,24 +17,24 @@ use crate::formats::{self, Joined};
 use crate::rules::{Condition, Entry, Node, Operand, Topic, Trust, Values};
 
 /// How many of the next candidates a line is tried with.
-const WINDOW: usize = 8;
+pub const WINDOW: usize = 8;
 
 /// A test of a line that can take more values.
-struct Slot<'a> {
-    operand: &'a Operand,
-    joined: Joined<'a>,
-    set: Set,
-    edits: Vec<Edit>,
+pub struct Slot<'a> {
+    pub operand: &'a Operand,
+    pub joined: Joined<'a>,
+    pub set: Set,
+    pub edits: Vec<Edit>,
 }
 
 /// A line as it would be written.
-struct Draft<'a> {
-    entry: &'a Entry,
-    slots: Vec<Slot<'a>>,
+pub struct Draft<'a> {
+    pub entry: &'a Entry,
+    pub slots: Vec<Slot<'a>>,
     /// For each way to reach the line, its list and what it asks besides the slots.
-    rest: Vec<(usize, Set)>,
+    pub rest: Vec<(usize, Set)>,
     /// The lines that it stands for, itself included; none once another stands for it.
-    members: Vec<usize>,
+    pub members: Vec<usize>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -49,7 +49,7 @@ type Candidate = (usize, usize);
 
 pub struct Joiner<'a> {
     /// `None` for a line that cannot be joined.
-    drafts: FxHashMap<usize, Option<Draft<'a>>>,
+    pub drafts: FxHashMap<usize, Option<Draft<'a>>>,
     lowering: Lowering<'a>,
 }
 
@@ -92,7 +92,7 @@ impl<'a> Joiner<'a> {
         any
     }
 
-    fn draft(&self, line: usize) -> Option<&Draft<'a>> {
+    pub fn draft(&self, line: usize) -> Option<&Draft<'a>> {
         self.drafts.get(&line)?.as_ref()
     }
 
@@ -218,9 +218,11 @@ impl<'a> Joiner<'a> {
         }
         let values = Values::union(&[&early.1.joined.values, &late.1.joined.values]);
         let parts = [&early.1.joined.parts[..], &late.1.joined.parts].concat();
-        let joined = Joined { topic: early.1.joined.topic.clone(), values, parts };
         let ((draft, slot), host, guest) =
             if direction == Direction::Up { (early, pair[0], pair[1]) } else { (late, pair[1], pair[0]) };
+        let mut absorbed = [&early.1.joined.absorbed[..], &late.1.joined.absorbed].concat();
+        absorbed.extend(self.absorbed(guest));
+        let joined = Joined { topic: early.1.joined.topic.clone(), values, parts, absorbed };
         let edits = formats::of(&draft.entry.place.source).widening(draft.entry, slot.operand, &joined);
         let Some(edits) = edits else { return Ok(None) };
 
@@ -241,8 +243,26 @@ impl<'a> Joiner<'a> {
             let bounds = Bounds::union(&[own, other].map(|step| &policy.steps[step].bounds));
             (policy.steps[own].set, policy.steps[own].bounds, policy.steps[own].common) = (set, bounds, None);
         }
-        if let [Some(Some(draft)), Some(Some(other))] = self.drafts.get_disjoint_mut([&host.0, &guest]) {
+        if let Some(Some(draft)) = self.drafts.get_mut(&host.0) {
             draft.slots[host.1] = slot;
+        }
+        self.absorb(host.0, guest);
+    }
+
+    /// The entries that a line has been joined with in its other slots.
+    fn absorbed(&self, (line, slot): Candidate) -> impl Iterator<Item = &'a Entry> {
+        self.draft(line).into_iter().flat_map(move |draft| {
+            let others =
+                draft.slots.iter().enumerate().filter(move |(at, _)| *at != slot).map(|(_, other)| &other.joined);
+            let entries =
+                others.flat_map(|other| other.parts.iter().map(|part| part.0).chain(other.absorbed.iter().copied()));
+            entries.filter(|&entry| !std::ptr::eq(entry, draft.entry))
+        })
+    }
+
+    /// Notes that `host` stands for all that `guest` did.
+    pub fn absorb(&mut self, host: usize, guest: usize) {
+        if let [Some(Some(draft)), Some(Some(other))] = self.drafts.get_disjoint_mut([&host, &guest]) {
             draft.members.append(&mut other.members);
             draft.members.sort_unstable();
         }

@@ -2,6 +2,7 @@
 
 mod addresses;
 mod join;
+mod rows;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -74,6 +75,7 @@ impl<'a> Plan<'a> {
             }
             covers = planner.dead().covers;
         }
+        joiner.join_rows(&mut planner);
         let policy = &*planner.policy;
         let subject: FxHashMap<_, _> = subjects.iter().copied().collect();
         let mut plan = Self { before: subjects.len(), caveats: Caveats::of_edits(job), ..Self::default() };

@@ -1,5 +1,6 @@
 //! The conditions that a capture cannot decide, and which of them two rule sets have in common.
 
+use std::borrow::Cow;
 use std::collections::VecDeque;
 use std::sync::Arc;
 
@@ -7,6 +8,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Space;
 use super::diagram::Level;
+use crate::formats;
 use crate::rules::{Condition, Entry, Opaque, Passage, Place, RuleSet, Trust};
 
 /// An opaque condition of one source line.
@@ -100,11 +102,15 @@ impl Unknowns {
 impl Space {
     /// Gives conditions of the same text one variable, in order. The rest are doubtful.
     ///
-    /// Lines that are the same go first, so that removing one line does not shift the pairs after it.
+    /// Lines that are the same go first, so that removing one line does not shift the pairs after it. Last come
+    /// those that say the same in the words of two formats.
     pub fn pair<'a>(&mut self, mut old: Vec<Unknown<'a>>, mut new: Vec<Unknown<'a>>) {
-        for by_line in [true, false] {
-            let key =
-                |unknown: Unknown<'a>| (unknown.text, unknown.entry.filter(|_| by_line).map(|entry| entry.digest));
+        for (by_line, is_restated) in [(true, false), (false, false), (false, true)] {
+            let key = |unknown: Unknown<'a>| {
+                let restated = is_restated.then(|| formats::of(&unknown.place.source).restated(unknown.text)).flatten();
+                let line = unknown.entry.filter(|_| by_line).map(|entry| entry.digest);
+                (restated.map_or(Cow::from(unknown.text), Cow::from), line)
+            };
             let mut waiting: FxHashMap<_, VecDeque<_>> = FxHashMap::default();
             for &unknown in &old {
                 waiting.entry(key(unknown)).or_default().push_back(unknown.identity());

@@ -59,7 +59,8 @@ struct Outcome {
 }
 
 impl Merge {
-    pub(super) fn run(self) -> Result<Status> {
+    pub(super) fn run(mut self) -> Result<Status> {
+        self.options.spares_included = !self.writes_folder();
         let original = self.options.load_for_edits(&self.rules)?;
         if self.options.options().skip_unsupported {
             let whole = formats::load(&self.rules, &Options { skip_unsupported: false, ..self.options.options() });
@@ -74,7 +75,7 @@ impl Merge {
                 source.path.display()
             );
         }
-        let targets = self.targets(&original.sources)?;
+        let targets = self.targets(&original.sources, &original.copied)?;
         let mut paths = targets.clone();
         paths.dedup();
         let files: Vec<_> =
@@ -110,16 +111,22 @@ impl Merge {
         Ok(if outcome.proved { Status::Success } else { Status::Undecided })
     }
 
-    /// The file that each source goes to.
-    fn targets(&self, sources: &[Arc<Source>]) -> Result<Vec<PathBuf>> {
-        if self.output.is_dir() || self.output.to_string_lossy().ends_with(std::path::is_separator) {
-            let targets: Vec<_> =
-                sources.iter().map(|source| self.output.join(source.path.file_name().unwrap_or_default())).collect();
+    fn writes_folder(&self) -> bool {
+        self.output.is_dir() || self.output.to_string_lossy().ends_with(std::path::is_separator)
+    }
+
+    /// The file that each source goes to, and then each of those that are `copied` with them.
+    fn targets(&self, sources: &[Arc<Source>], copied: &[Arc<Source>]) -> Result<Vec<PathBuf>> {
+        if self.writes_folder() {
+            let names = sources.iter().map(|source| source.path.file_name().unwrap_or_default());
+            let names = names.chain(copied.iter().map(|source| source.name.as_ref()));
+            let targets: Vec<_> = names.map(|name| self.output.join(name)).collect();
             if let Some(twice) = (1..targets.len()).find(|&at| targets[..at].contains(&targets[at])) {
                 bail!("{}: two inputs have this name", targets[twice].display());
             }
-            fs::create_dir_all(&self.output)
-                .with_context(|| format!("{}: cannot make the folder", self.output.display()))?;
+            for folder in targets.iter().filter_map(|target| target.parent()) {
+                fs::create_dir_all(folder).with_context(|| format!("{}: cannot make the folder", folder.display()))?;
+            }
             return Ok(targets);
         }
         let is_alike = sources.iter().all(|source| source.format == sources[0].format);
@@ -143,7 +150,7 @@ fn refuse_unwritable(sources: &[Arc<Source>], contents: &Contents) -> Result<()>
     bail!("{}: .xlsx is read and never written, so nothing was written. {advice}", source.path.display())
 }
 
-fn describe(comparison: &Comparison, sets: [&RuleSet; 2]) -> String {
+pub(in crate::cli) fn describe(comparison: &Comparison, sets: [&RuleSet; 2]) -> String {
     let mut text = Vec::new();
     _ = Differences::new(comparison, &Reads::of(sets), &[], Caveats::default()).write_text(&mut text, false);
     String::from_utf8_lossy(&text).into_owned()

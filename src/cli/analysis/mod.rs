@@ -14,6 +14,7 @@ use anyhow::Result;
 use clap::{Args, Subcommand};
 use indicatif::{ProgressBar, ProgressStyle};
 
+pub(super) use self::merge::describe;
 use super::{Status, say};
 use crate::analysis::{Budget, OverBudget, Progress};
 use crate::cli::output::Stdout;
@@ -42,7 +43,7 @@ impl Command {
 }
 
 #[derive(Args)]
-struct Effort {
+pub(super) struct Effort {
     /// The work that the question about one rule may take before it is left open
     #[arg(long, value_name = "STEPS", default_value_t = Budget::DEFAULT_STEPS, value_parser = clap::value_parser!(u64).range(1..))]
     budget: u64,
@@ -50,7 +51,7 @@ struct Effort {
 
 impl Effort {
     /// Does `work`. If it takes a while and standard error is a terminal, a bar shows how far it has come.
-    fn spend<T>(&self, work: impl FnOnce(Budget, Progress) -> T) -> T {
+    pub fn spend<T>(&self, work: impl FnOnce(Budget, Progress) -> T) -> T {
         let (bar, start, current) = (ProgressBar::no_length(), Instant::now(), Cell::new(""));
         let style = ProgressStyle::with_template("{msg} {wide_bar} {human_pos} of {human_len}");
         bar.set_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));

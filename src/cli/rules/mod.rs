@@ -11,7 +11,7 @@ use super::Status;
 
 #[derive(Subcommand)]
 pub(super) enum Command {
-    /// Write Cisco, iptables, CSV, ClassBench or list rules in the native language
+    /// Write rules of any format in the native language, or for nftables
     Convert(convert::Convert),
 }
 

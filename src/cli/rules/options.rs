@@ -52,6 +52,9 @@ pub(in crate::cli) struct RuleOptions {
 
     #[arg(skip)]
     pipes: formats::Pipes,
+
+    #[arg(skip)]
+    pub spares_included: bool,
 }
 
 impl RuleOptions {
@@ -64,7 +67,8 @@ impl RuleOptions {
             ipsets: self.ipset.clone(),
             skip_unsupported: self.skip_unsupported,
             pipes: self.pipes.clone(),
-            origins: Vec::new(),
+            spares_included: self.spares_included,
+            ..formats::Options::default()
         }
     }
 

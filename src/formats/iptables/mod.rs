@@ -10,6 +10,7 @@ mod line;
 mod matches;
 mod modules;
 mod owners;
+mod restate;
 mod table;
 mod write;
 
@@ -21,7 +22,7 @@ use super::context::{Context, Reading};
 use super::edit::Edit;
 use super::files::about;
 use super::format::{Format, Joined, Opening};
-use super::netfilter::protocols;
+use super::netfilter::{Extras, protocols};
 use crate::rules::{Entry, Family, Operand, Source, Values};
 
 pub(super) struct Iptables;
@@ -43,6 +44,18 @@ impl Format for Iptables {
 
     fn widening(&self, entry: &Entry, operand: &Operand, joined: &Joined) -> Option<Vec<Edit>> {
         write::widening(entry, operand, &joined.values)
+    }
+
+    fn restated(&self, opaque: &str) -> Option<String> {
+        restate::condition(opaque)
+    }
+
+    fn extras(&self, entry: &Entry) -> Result<Extras, String> {
+        restate::extras(entry)
+    }
+
+    fn left_out(&self, source: &Source) -> Vec<String> {
+        restate::other_tables(source)
     }
 
     fn lists_any(&self, values: &Values) -> bool {

@@ -2,6 +2,16 @@
 
 pub(super) mod protocols;
 
+/// What an entry says besides its condition and where it sends a packet, in nft's words.
+#[derive(Default)]
+pub(crate) struct Extras {
+    /// Counters, logs and marks.
+    pub statements: Vec<String>,
+    /// The verdict in full, where the entry's action does not tell all of it.
+    pub verdict: Option<String>,
+    pub comment: Option<String>,
+}
+
 #[rustfmt::skip]
 const NAME_STARTS: [&str; 11] = [
     "f2b-", "fail2ban-", "sshguard", "DOCKER", "KUBE-", "CNI-", "cali-", "LIBVIRT_", "MINIUPNPD", "FWKNOP", "CROWDSEC",

@@ -12,14 +12,16 @@ mod ruleset;
 mod subject;
 mod syntax;
 mod token;
+mod write;
 
 use std::path::PathBuf;
 use std::sync::Arc;
 
+pub(crate) use self::write::{Conversion, convert, plain_action};
 use super::Options;
 use super::context::Reading;
 use super::edit::Edit;
-use super::format::{Format, Joined, Opening};
+use super::format::{Format, Joined, Opening, Row, Tabulation};
 use crate::rules::{Entry, Log, Operand, Source, Values};
 
 pub(crate) struct Nftables;
@@ -27,6 +29,10 @@ pub(crate) struct Nftables;
 impl Format for Nftables {
     fn name(&self) -> &'static str {
         "nftables"
+    }
+
+    fn opens(&self, opening: &Opening) -> bool {
+        self.marks(opening.lines[0], opening)
     }
 
     fn opens_document(&self, text: &str) -> bool {
@@ -61,16 +67,22 @@ impl Format for Nftables {
         for source in sources {
             let errors = reading.log.errors.len();
             let (ruleset, included) = parse::ruleset(source, reading.options, &mut reading.log);
-            reading.included.extend(included);
-            if reading.log.errors.len() == errors {
-                model::add(&ruleset, &mut reading.context(source));
+            let (mut copied, mut editable) = included.within_folder();
+            if sources.len() > 1 || reading.options.spares_included {
+                (copied, editable) = Default::default();
             }
+            if reading.log.errors.len() == errors {
+                model::add(&ruleset, &editable, &mut reading.context(source));
+            }
+            reading.included.extend(included.sources.iter().map(|source| source.path.clone()));
+            reading.copied.extend(copied);
         }
     }
 
     fn included_files(&self, source: &Arc<Source>) -> Vec<PathBuf> {
-        let read = || parse::ruleset(source, &Options::default(), &mut Log::default()).1;
-        source.text.contains("include").then(read).unwrap_or_default()
+        let read = || parse::ruleset(source, &Options::default(), &mut Log::default()).1.sources;
+        let included = if source.text.contains("include") { read() } else { Vec::new() };
+        included.iter().map(|source| source.path.clone()).collect()
     }
 
     fn removal(&self, entry: &Entry) -> Edit {
@@ -79,6 +91,21 @@ impl Format for Nftables {
 
     fn widening(&self, entry: &Entry, operand: &Operand, joined: &Joined) -> Option<Vec<Edit>> {
         edit::widening(entry, operand, joined)
+    }
+
+    fn tabulates(&self) -> bool {
+        true
+    }
+
+    fn tabulation(&self, rows: &[Row]) -> Option<Tabulation> {
+        edit::concatenation(rows)
+    }
+
+    /// The text of some conditions only describes them, or names what the table declares.
+    fn restated(&self, opaque: &str) -> Option<String> {
+        let is_match =
+            ["limit rate ", "fib ", "meta ", "ether ", "ct ", "rt ", "tcp "].iter().any(|own| opaque.starts_with(own));
+        (is_match && !["@", ": ", "digest", " set "].iter().any(|sign| opaque.contains(sign))).then(|| opaque.into())
     }
 
     fn lists_any(&self, _: &Values) -> bool {

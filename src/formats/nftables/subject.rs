@@ -27,6 +27,8 @@ pub(super) enum Subject {
     NextHeader,
     /// `ip frag-off`, with its three flags.
     FragmentOffset,
+    /// `frag frag-off`, of IPv6.
+    ExtensionOffset,
     /// `ip6 length`, which leaves out the fixed header.
     PayloadLength,
     Interface {
@@ -126,6 +128,7 @@ impl Subject {
             "ip length" => Self::Number(Field::Length),
             "ip6 length" => Self::PayloadLength,
             "ip frag-off" => Self::FragmentOffset,
+            "frag frag-off" => Self::ExtensionOffset,
             "meta iif" | "meta iifname" => Self::Interface { is_input: true },
             "meta oif" | "meta oifname" => Self::Interface { is_input: false },
             "meta protocol" if sees_frames => Self::Number(Field::Ethertype),
@@ -151,7 +154,9 @@ impl Subject {
             Self::FamilyEthertype | Self::FrameType => Field::Ethertype,
             Self::NextHeader => Field::Proto,
             Self::State | Self::FamilyNumber => Field::Ttl,
-            Self::FragmentOffset | Self::PayloadLength | Self::Interface { .. } => Field::Length,
+            Self::FragmentOffset | Self::ExtensionOffset | Self::PayloadLength | Self::Interface { .. } => {
+                Field::Length
+            }
         }
     }
 

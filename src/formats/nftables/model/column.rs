@@ -151,6 +151,17 @@ impl Column<'_> {
             }
             Subject::NextHeader => self.next_header(passing),
             Subject::FragmentOffset => self.fragment_offset(passing),
+            Subject::ExtensionOffset => {
+                let piece = |piece: Fragment| arena.equals(Field::Fragment, piece as u16);
+                let later = arena.all([piece(Fragment::Later), self.some_of(passing, 1..0x2000, "such an offset")]);
+                let alone =
+                    || arena.all([piece(Fragment::Whole), (self.opaque)("a fragment header in a whole packet")]);
+                arena.any(
+                    [later]
+                        .into_iter()
+                        .chain(passing.contains(0).then(|| [piece(Fragment::First), alone()]).into_iter().flatten()),
+                )
+            }
             Subject::Address(..) | Subject::Interface { .. } => arena.constant(false),
         }
     }

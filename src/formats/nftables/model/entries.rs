@@ -1,5 +1,7 @@
 //! Makes an entry of a rule, or one for each verdict of its map.
 
+use std::sync::Arc;
+
 use super::Builder;
 use super::lookup::Group;
 use super::matches::Question;
@@ -70,8 +72,10 @@ impl<'r> Builder<'r, '_, '_> {
             if is_json(&rule.place.source.text) {
                 (entry.given_name, entry.operands) = (Some(name().into()), Box::default());
             }
-            if !std::sync::Arc::ptr_eq(&rule.place.source, self.context.source) {
-                let why = "it is in an included file, and `merge` writes only the files that it is given";
+            let source = &rule.place.source;
+            if !Arc::ptr_eq(source, self.context.source) && !self.editable.contains(&Arc::as_ptr(source)) {
+                let why = "an included file is changed only if it is included once, lies in or below the first \
+                           file's folder, and `-o` names a folder";
                 entry.restrain(Restraint::new(Forbidden::Removal, Diagnostic::new(why)));
                 entry.operands = Box::default();
             }

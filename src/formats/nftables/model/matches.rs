@@ -108,8 +108,12 @@ impl Builder<'_, '_, '_> {
         let is_set = matches!(value, Value::Set(_) | Value::Named(_));
         let operator = if is_set && *operator == Operator::Implied { Operator::Equal } else { *operator };
         // The opaque parts of a test belong to its own rule, so such a test is not shared.
-        let has_own_parts =
-            |subject: &Subject| matches!(subject, Subject::NextHeader | Subject::FragmentOffset | Subject::FrameType);
+        let has_own_parts = |subject: &Subject| {
+            matches!(
+                subject,
+                Subject::NextHeader | Subject::FragmentOffset | Subject::ExtensionOffset | Subject::FrameType
+            )
+        };
         let is_shared = is_set && (key.len() > 1 || !subjects.iter().flatten().any(has_own_parts));
         let subjects: Vec<_> =
             subjects.into_iter().map(|own| own.filter(|own| key.len() == 1 || !has_own_parts(own))).collect();

@@ -8,7 +8,7 @@ mod reach;
 
 use std::sync::Arc;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use self::lookup::Lookups;
 use self::reach::Reach;
@@ -17,7 +17,7 @@ use crate::formats::context::Context;
 use crate::formats::netfilter;
 use crate::rules::{
     Assumption, Binding, Combination, Diagnostic, Fallback, Forbidden, List, ListId, Object, ObjectId, Restraint,
-    Results,
+    Results, Source,
 };
 
 /// A chain of any table.
@@ -54,6 +54,7 @@ struct Builder<'r, 'c, 'a> {
     positions: FxHashMap<(*const Table, &'r str), usize>,
     /// Likewise for sets.
     objects: FxHashMap<(*const Table, &'r str), ObjectId>,
+    editable: &'r FxHashSet<*const Source>,
     first_variable: u32,
     lookups: Lookups,
     reach: Reach<'r>,
@@ -61,8 +62,9 @@ struct Builder<'r, 'c, 'a> {
     made: u32,
 }
 
-/// Adds a list for each chain of each table, in their order.
-pub(super) fn add(ruleset: &Ruleset, context: &mut Context) {
+/// Adds a list for each chain of each table, in their order. Of the included files, edits may change those that are
+/// `editable`.
+pub(super) fn add(ruleset: &Ruleset, editable: &FxHashSet<*const Source>, context: &mut Context) {
     let chains = ruleset.tables.iter().flat_map(|table| table.chains.iter().map(move |chain| (table, chain)));
     let members: Vec<_> =
         chains.enumerate().map(|(at, (table, chain))| Member { table, chain, id: context.list_after(at) }).collect();
@@ -71,7 +73,7 @@ pub(super) fn add(ruleset: &Ruleset, context: &mut Context) {
     let objects = add_objects(ruleset, context);
     let (lookups, reach) = Default::default();
     let mut builder =
-        Builder { context, members: &members, positions, objects, first_variable, lookups, reach, made: 0 };
+        Builder { context, members: &members, positions, objects, editable, first_variable, lookups, reach, made: 0 };
     builder.find_reach();
 
     let mut lists: Vec<_> = (0..members.len()).map(|position| builder.list(position, ruleset)).collect();
@@ -163,6 +165,9 @@ impl Builder<'_, '_, '_> {
                 format!("The chain `{}` is as the file lists it, although {why}.", chain.name.text),
                 Results::Comparisons,
             );
+        }
+        if list.entries.iter().any(|entry| self.editable.contains(&Arc::as_ptr(&entry.place.source))) {
+            assume("No other ruleset includes the files that this one does.".into(), Results::Edits);
         }
         for pattern in ruleset.empty_includes.iter().take(8).filter(|_| chain.base.is_some() || is_fragment) {
             assume(format!("`{}` matches no file on the host, as it matches none here.", pattern.text), Results::All);

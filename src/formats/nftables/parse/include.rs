@@ -4,8 +4,11 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use rustc_hash::{FxHashMap, FxHashSet};
+
 use super::{Origin, Parsed, Parser, Scope};
 use crate::formats::Options;
+use crate::formats::files::identity;
 use crate::formats::nftables::syntax::Word;
 use crate::rules::{Source, text};
 
@@ -14,11 +17,12 @@ const MAX_DEPTH: usize = 16;
 /// Files that each include the next twice would otherwise take for ever.
 const MAX_FILES: usize = 10_000;
 
-pub(super) struct Includes {
+pub(in crate::formats::nftables) struct Includes {
     /// That of the first file, before any merge moved it.
     folder: PathBuf,
     format: &'static str,
-    pub paths: Vec<PathBuf>,
+    /// One for each time that a file was included.
+    pub sources: Vec<Arc<Source>>,
     bytes: usize,
     depth: usize,
     /// What follows a missing file is not read, since it would be full of errors.
@@ -29,7 +33,7 @@ impl Includes {
     pub fn new(source: &Source, options: &Options) -> Self {
         let origin = options.origins.iter().find(|(copy, _)| *copy == source.path);
         let folder = origin.map_or(&source.path, |(_, origin)| origin).parent().unwrap_or(Path::new("")).into();
-        Self { folder, format: source.format, paths: Vec::new(), bytes: 0, depth: 0, has_failed: false }
+        Self { folder, format: source.format, sources: Vec::new(), bytes: 0, depth: 0, has_failed: false }
     }
 
     /// nft takes `./x` from the working directory, and `x` from its include path. A copy of a host's files is seldom
@@ -54,20 +58,38 @@ impl Includes {
         Ok(found.into_iter().find(|files| !files.is_empty()).unwrap_or_default())
     }
 
-    fn read(&mut self, path: &Path, pattern: &Word) -> Parsed<Arc<Source>> {
-        let decoded = text::read(path).and_then(text::Decoded::within_limits);
+    fn read(&mut self, path: &Path, pattern: &Word, options: &Options) -> Parsed<Arc<Source>> {
+        let copy = options.copies.iter().find(|(original, _)| original == path);
+        let decoded = copy.map_or_else(|| text::read(path), |(_, bytes)| Ok(text::decode(bytes.clone())));
+        let decoded = decoded.and_then(text::Decoded::within_limits);
         let decoded = decoded.map_err(|error| pattern.fault(format!("{}: {error}", path.display())))?;
         self.bytes += decoded.text.len();
-        self.paths.push(path.into());
         if self.depth == MAX_DEPTH {
             return Err(pattern.fault(format!("includes nest at most {MAX_DEPTH} deep")));
-        } else if self.paths.len() > MAX_FILES || self.bytes > text::MAX_BYTES {
+        } else if self.sources.len() == MAX_FILES || self.bytes > text::MAX_BYTES {
             let limit = format!("{MAX_FILES} files and {} MiB", text::MAX_BYTES >> 20);
             return Err(pattern.fault(format!("this takes the includes past the limit of {limit}")));
         }
         let mut source = Source::new(path, self.format, decoded);
-        source.name = path.strip_prefix(&self.folder).unwrap_or(path).to_string_lossy().trim_start_matches("./").into();
-        Ok(Arc::new(source))
+        source.name = self.relative(path).as_deref().unwrap_or(path).to_string_lossy().into();
+        self.sources.push(Arc::new(source));
+        Ok(self.sources[self.sources.len() - 1].clone())
+    }
+
+    /// The way to `path` from the first file's folder, if it lies within that.
+    fn relative(&self, path: &Path) -> Option<PathBuf> {
+        identity(path).strip_prefix(identity(&self.folder.join("."))).ok().map(Into::into)
+    }
+
+    /// The files within the first one's folder, each once; and those of them that are included only once.
+    pub fn within_folder(&self) -> (Vec<Arc<Source>>, FxHashSet<*const Source>) {
+        let (mut counts, mut within) = (FxHashMap::<_, usize>::default(), Vec::new());
+        for source in self.sources.iter().filter(|source| self.relative(&source.path).is_some()) {
+            let count = counts.entry(&source.name).and_modify(|count| *count += 1).or_insert(1);
+            within.extend((*count == 1).then(|| source.clone()));
+        }
+        let once = within.iter().filter(|source| counts[&source.name] == 1).map(Arc::as_ptr).collect();
+        (within, once)
     }
 }
 
@@ -82,7 +104,7 @@ impl Parser<'_, '_, '_> {
         let paths = self.state.includes.find(pattern)?;
         self.state.ruleset.empty_includes.extend(paths.is_empty().then(|| pattern.clone()));
         for path in paths {
-            let source = self.state.includes.read(&path, pattern)?;
+            let source = self.state.includes.read(&path, pattern, self.state.options)?;
             self.state.includes.depth += 1;
             Parser::new(&source.text, Origin::File(&source), self.state).lines(scope);
             self.state.includes.depth -= 1;

@@ -7,11 +7,11 @@ mod rule;
 mod selector;
 mod value;
 
-use std::path::PathBuf;
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
+use self::include::Includes;
 use super::json;
 use super::ruleset::Ruleset;
 use super::syntax::{Value, Word};
@@ -26,12 +26,13 @@ const MAX_NESTING: usize = 32;
 type Parsed<T> = Result<T, Diagnostic>;
 
 /// The ruleset that `source` makes, and the files that it includes.
-pub(super) fn ruleset(source: &Arc<Source>, options: &Options, log: &mut Log) -> (Ruleset, Vec<PathBuf>) {
+pub(super) fn ruleset(source: &Arc<Source>, options: &Options, log: &mut Log) -> (Ruleset, Includes) {
     let mut state = State {
         ruleset: Ruleset::default(),
         scopes: vec![FxHashMap::default()],
         named: Vec::new(),
-        includes: include::Includes::new(source, options),
+        includes: Includes::new(source, options),
+        options,
         nesting: 0,
         log,
     };
@@ -43,7 +44,7 @@ pub(super) fn ruleset(source: &Arc<Source>, options: &Options, log: &mut Log) ->
     } else {
         Parser::new(&source.text, Origin::File(source), &mut state).lines(&Scope::Top);
     }
-    (state.ruleset, state.includes.paths)
+    (state.ruleset, state.includes)
 }
 
 /// What outlasts one file.
@@ -53,7 +54,8 @@ struct State<'l> {
     scopes: Vec<FxHashMap<Box<str>, (Value, usize)>>,
     /// The variables that the current command has named so far.
     named: Vec<usize>,
-    includes: include::Includes,
+    includes: Includes,
+    options: &'l Options,
     nesting: usize,
     log: &'l mut Log,
 }

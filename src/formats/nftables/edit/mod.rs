@@ -1,12 +1,18 @@
 //! Takes rules out of a file, and joins them into sets.
 
+mod concatenation;
+
+use rustc_hash::FxHashSet;
+
+pub(super) use self::concatenation::concatenation;
 use super::json::is_json;
 use super::token::tokens;
 use crate::formats::Joined;
 use crate::formats::edit::{self, Edit, Surroundings};
 use crate::rules::text::{is_blank, stretch, trim};
-use crate::rules::{Entry, Operand};
+use crate::rules::{Entry, Notation, Operand};
 
+/// A `#` comment on the rule's line stays.
 pub(super) fn removal(entry: &Entry) -> Edit {
     let (text, start) = (&entry.place.source.text, entry.place.span.start as usize);
     if is_json(text) {
@@ -16,14 +22,14 @@ pub(super) fn removal(entry: &Entry) -> Edit {
     }
     let Surroundings { before, after, .. } = Surroundings::of(entry);
     let rest = after.trim_start_matches(|c| is_blank(c) || c == ';');
-    if trim(before).is_empty() && (rest.is_empty() || rest.starts_with('#')) {
+    if trim(before).is_empty() && rest.is_empty() {
         return edit::line_removal(entry);
     }
     edit::removal(entry, 0, after.len() - rest.len())
 }
 
 /// A match that lists values, as it is written.
-pub(super) struct Listing<'a> {
+struct Listing<'a> {
     pub selector: &'a str,
     pub elements: Vec<&'a str>,
 }
@@ -54,40 +60,44 @@ impl<'a> Listing<'a> {
 }
 
 /// The string after a rule's `comment`, with its quotes.
-pub(super) fn comment(entry: &Entry) -> Option<&str> {
+fn comment(entry: &Entry) -> Option<&str> {
     let tokens: Vec<_> = tokens(entry.place.text()).collect();
     if let [.., "comment", comment] = tokens[..] { Some(comment) } else { None }
 }
 
-/// The comment that an element of `guest` must carry for it not to be lost when `host` stands for both.
-pub(super) fn carried(guest: &Entry, host: &Entry) -> String {
-    let own = comment(guest).filter(|&own| Some(own) != comment(host));
-    own.map(|own| format!(" comment {own}")).unwrap_or_default()
+/// Whether a comment stands within a rule, and outside the part of it that is `kept`.
+fn has_inner_comment(entry: &Entry, kept: &str) -> bool {
+    let count = |text| tokens(text).filter(|token| *token == "comment").count();
+    let text = entry.place.text();
+    count(text) > count(kept) + usize::from(comment(entry).is_some()) || text.contains('\n') && text.contains('#')
 }
 
+/// The comment of a rule that goes is carried by one of its elements.
 pub(super) fn widening(entry: &Entry, operand: &Operand, joined: &Joined) -> Option<Vec<Edit>> {
-    let (own, mut elements) = (Listing::of(entry, operand)?, Vec::<(&str, String)>::new());
-    if joined.parts.len() > Joined::MAX_PARTS {
+    let (own, own_comment) = (Listing::of(entry, operand)?, comment(entry));
+    let is_lost =
+        |other: &&Entry| comment(other).is_some_and(|text| Some(text) != own_comment) || has_inner_comment(other, "");
+    if joined.parts.len() > Joined::MAX_PARTS || joined.absorbed.iter().any(is_lost) {
         return None;
     }
-    let mut seen = rustc_hash::FxHashSet::default();
+    let (name, mut elements, mut seen) = (own.name(), Vec::new(), FxHashSet::default());
     for &(other, operand) in &joined.parts {
-        let listing = Listing::of(other, operand).filter(|listing| listing.name() == own.name())?;
-        let mut comment = carried(other, entry);
+        let listing = Listing::of(other, operand).filter(|listing| listing.name() == name)?;
+        let mut carried = comment(other).filter(|&text| Some(text) != own_comment);
         for element in listing.elements.into_iter().filter(|&element| seen.insert(element)) {
-            let can_carry = !element.starts_with('$') && !element.contains("comment");
-            elements.push((element, if can_carry { std::mem::take(&mut comment) } else { String::new() }));
+            let is_set = operand.notation == Notation::NamedValues && element.starts_with('$');
+            let text = carried.take_if(|_| !is_set && !element.contains("comment"));
+            elements.push(text.map_or(element.into(), |text| format!("{element} comment {text}")));
         }
-        if !comment.is_empty() {
+        if carried.is_some() || !std::ptr::eq(other, entry) && has_inner_comment(other, other.written(operand)) {
             return None;
         }
     }
-    let elements: Vec<_> = elements.into_iter().map(|(element, comment)| [element, &comment].concat()).collect();
     Edit::replacing(operand, format!("{} {}", own.selector, braces(&elements, entry)))
 }
 
 /// A set of `elements` for a rule. A long one gets lines of its own, indented as the rule is.
-pub(super) fn braces(elements: &[String], entry: &Entry) -> String {
+fn braces(elements: &[String], entry: &Entry) -> String {
     const WIDTH: usize = 100;
     let one_line = format!("{{ {} }}", elements.join(", "));
     let Surroundings { before, line_end, .. } = Surroundings::of(entry);
