@@ -114,9 +114,12 @@ impl Tracker {
     fn track<'a>(&'a mut self, traffic: &Traffic, chunk: &Chunk<'a>) -> Tracked<'a> {
         let Self { fragments, datagrams, routes, standings, findings } = self;
         let is_last = chunk.file.is_none();
-        let mut packets = vec![Packet::default(); chunk.stored.len()];
-        for (packet, stored) in packets.iter_mut().zip(chunk.stored) {
-            packet.read(stored.frame(chunk.bytes), chunk.decap);
+        let mut packets = Vec::with_capacity(chunk.stored.len());
+        for frame in chunk.stored.iter().map(|stored| stored.frame(chunk.bytes)) {
+            match Packet::plain(frame).filter(|_| !chunk.decap) {
+                Some(packet) => packets.push(packet),
+                None => packets.push_mut(Packet::default()).read(frame, chunk.decap),
+            }
         }
         findings.start(traffic.needs.payloads);
         fragments.clear();
