@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Times csmc against DPDK's rte_acl on the ClassBench sets, and against itself on IPv6 and a long address list."""
+"""Times csmc against DPDK's rte_acl on ClassBench and seeded sets, and against itself on IPv6 and an address list."""
 
 import json
 import subprocess
@@ -15,7 +15,8 @@ from common import SAMPLE, Build, build, csmc, print_head, print_row, rate, work
 from rule_sets import AddressList, ClassBench
 
 SIZES = ["1k", "10k", "100k"]
-PARTS = ["peer", "ipv6", "list", "million"]
+PARTS = ["peer", "seeded", "ipv6", "list", "million"]
+PATHS = ["avx512", "avx2", "portable"]
 PEER_PATHS = ["scalar", "sse", "neon", "avx2", "avx512x16", "avx512x32"]
 
 
@@ -34,9 +35,9 @@ class Peer:
         answer: common.Report = json.loads(self.process.stdout.readline() or sys.exit("rte_acl has stopped"))
         return answer
 
-    def rate(self, widest: str) -> float:
-        """The best rate on the paths up to `widest`, less those that were far behind in their trial."""
-        trials = {path: self.trials[path]["mpps"] for path in PEER_PATHS[: PEER_PATHS.index(widest) + 1]}
+    def rate(self) -> float:
+        """The best rate on any of its paths, less those that were far behind in their trial."""
+        trials = {path: trial["mpps"] for path, trial in self.trials.items()}
         close = [path for path, trial in trials.items() if trial >= 0.7 * max(trials.values())]
         return 1e6 * max(float(self.ask(path)["mpps"]) for path in close)
 
@@ -48,31 +49,28 @@ class Peer:
 
 def against_rte_acl(names: list[str], packets: int, rounds: int) -> dict[str, tuple[float, float]]:
     """Prints speeds, then build times and sizes. Returns both programs' best rates on each set."""
-    has_avx512 = common.report(csmc(), "bench", common.REPOSITORY / "rules", SAMPLE, "--json")["path"] == "avx512"
-    held = ["csmc on AVX2", "`rte_acl` on AVX2", "Ratio"] if has_avx512 else []
-    print_head("Set", "csmc, Mpps", "`rte_acl`", "Ratio", *held)
+    best = common.report(csmc(), "bench", common.REPOSITORY / "rules", SAMPLE, "--json")["path"]
+    paths = PATHS[PATHS.index(best) :]
+    print_head("Set", "`rte_acl`, Mpps", *(title for path in paths for title in (f"`{path}`", "Ratio")))
     rates, builds = {}, {}
     for name in names:
         rules = ClassBench(name, packets)
         built, peer = build(rules.rules), Peer(rules)
-        ours, forced = partial(rate, built.table, rules.capture), ["portable"]
-        contenders = [ours, partial(peer.rate, PEER_PATHS[-1])]
-        if has_avx512:
-            contenders += [partial(ours, "--path", "avx2"), partial(peer.rate, "avx2")]
-            forced.append("avx2")
-        rates[name], builds[name] = common.alternate(rounds, *contenders), (built, peer.trials["scalar"])
+        ours = (partial(rate, built.table, rules.capture, "--path", path) for path in paths)
+        rates[name], builds[name] = common.alternate(rounds, peer.rate, *ours), (built, peer.trials["scalar"])
         expected = peer.finish()
-        for options in [[], *(["--path", path] for path in forced)]:
-            common.check(name, common.lines(common.verdicts(built.table, rules.capture, *options)), expected)
-        print_speeds(f"`{name}`", rates[name])
-    print_speeds("Geometric mean", [geometric_mean(column) for column in zip(*rates.values(), strict=True)])
+        for path in paths:
+            common.check(name, common.lines(common.verdicts(built.table, rules.capture, "--path", path)), expected)
+        print_speeds(f"`{name}`", *rates[name])
+    for title, is_large in [("Geometric mean, up to 10k", False), ("Geometric mean, 100k", True)]:
+        if own := [best for name, best in rates.items() if name.endswith("_100k") == is_large]:
+            print_speeds(title, *map(geometric_mean, zip(*own, strict=True)))
     print_builds(builds)
-    return {name: (best[0], best[1]) for name, best in rates.items()}
+    return {name: (best[1], best[0]) for name, best in rates.items()}
 
 
-def print_speeds(title: str, rates: list[float]) -> None:
-    pairs = zip(rates[::2], rates[1::2], strict=True)
-    print_row(title, *(f"{ours / 1e6:.0f} | {theirs / 1e6:.1f} | {ours / theirs:.1f}x" for ours, theirs in pairs))
+def print_speeds(title: str, theirs: float, *ours: float) -> None:
+    print_row(title, f"{theirs / 1e6:.1f}", *(f"{own / 1e6:.0f} | {own / theirs:.1f}x" for own in ours))
 
 
 def print_builds(builds: dict[str, tuple[Build, common.Report]]) -> None:
@@ -138,6 +136,8 @@ def main() -> None:
         rates = against_rte_acl(names, options.packets, options.rounds)
         if options.chart:
             options.chart.write_text(chart.draw(rates))
+    if "seeded" in options.only:
+        against_rte_acl(rule_sets.seeded_names(), options.packets, options.rounds)
     if "ipv6" in options.only:
         on_ipv6(options.packets, options.rounds)
     if "list" in options.only:

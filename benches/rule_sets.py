@@ -10,6 +10,7 @@ from pathlib import Path
 
 import classbench_trace as traces
 from common import corpus, work
+from workloads import five_tuples
 
 ADDRESS_LIST = "firehol_level4.netset.gz"
 
@@ -22,8 +23,15 @@ def names(size: str) -> list[str]:
     return sorted(path.name.partition(".")[0] for path in corpus("rules/classbench").glob(f"*_{size}.rules*"))
 
 
+def seeded_names() -> list[str]:
+    return [f"{style}_{count}" for count in (300, 1000, 10000) for style in five_tuples.STYLES]
+
+
 def five_columns(name: str) -> Path:
-    """A ClassBench set, cut to the columns that rte_acl reads."""
+    """A seeded set, or one of ClassBench's cut to the columns that rte_acl reads."""
+    style, _, count = name.partition("_")
+    if style in five_tuples.STYLES:
+        return work(f"{name}.rules", lambda path: path.write_text("".join(five_tuples.rules(style, int(count), 1))))
     source = next(corpus("rules/classbench").glob(f"{name}.rules*"))
     lines = ("\t".join(line.split("\t")[:5]) + "\n" for line in read_lines(source))
     return work(f"{name}.rules", lambda path: path.write_text("".join(lines)))
