@@ -3,8 +3,8 @@
 //!     csmc compile policy.rules -o speed.bin
 //!     csmc compile policy.rules -o size.bin --optimize size
 //!
-//! Those in `classes/` were written in the same way by the first csmc that had a class index. Each `verdicts.csv` was
-//! worked out from the rules, not by csmc.
+//! Those in `classes/` were written in the same way by the first csmc that had a class index, and those in `picks/`
+//! by the first whose switches were picks. Each `verdicts.csv` was worked out from the rules, not by csmc.
 
 use std::fs;
 
@@ -61,6 +61,13 @@ fn a_stored_class_index_gives_its_verdicts_on_every_path() {
     let summary = Scratch::new().csmc(&[&"inspect", &repository("tests/release/classes/speed.bin"), &"--json"]).json();
     let tags = summary["sections"].as_array().unwrap().iter().map(|section| section["tag"].as_str().unwrap());
     assert!(tags.take(8).eq(["CWID", "CFUN", "CNOD", "CTGT", "CROW", "CBLK", "CTRM", "CNAM"]));
+}
+
+#[test]
+fn stored_picks_give_their_verdicts_on_every_path() {
+    check("tests/release/picks", &["speed.bin", "size.bin", "policy.rules"]);
+    let summary = Scratch::new().csmc(&[&"inspect", &repository("tests/release/picks/speed.bin"), &"--json"]).json();
+    assert!(summary["sections"].as_array().unwrap().iter().any(|section| section["tag"] == "PICK"));
 }
 
 #[test]

@@ -2,7 +2,7 @@
 //!
 //! A tree switches on key bits until it reaches a leaf, which tests a few boxes and emits their steps.
 
-#[cfg(test)]
+#[cfg(all(test, feature = "std"))]
 pub(crate) mod expand;
 mod gate;
 #[cfg(feature = "std")]
@@ -13,7 +13,9 @@ mod tree;
 use zerocopy::little_endian::U32;
 
 pub(crate) use self::gate::{Bucket, Gate};
-pub(crate) use self::switch::{Encoding, INNER_BITS, Picks, ROOT_BITS, Switch, Unit, masks};
+#[cfg(feature = "std")]
+pub(crate) use self::switch::INNER_BITS;
+pub(crate) use self::switch::{Encoding, Picks, ROOT_BITS, Switch, Unit, masks};
 pub(crate) use self::tree::{Outcome, Row, State, Tree, WIDTH};
 use super::container::{Section, Sections, Span, record};
 use super::{LoadError, check};

@@ -19,8 +19,8 @@ const MASKED_BITS: u32 = 20;
 pub(crate) enum Encoding {
     /// A unit of [`Picks`] for every eight bits that the switch may read.
     Picks,
-    /// A unit for each plane, with the bits set that are read there. It is quick only where `pext` is, so tables have
-    /// it only from version 0.1.
+    /// A unit for each plane, with the bits set that are read there. It is quick only where `pext` is, and only
+    /// tables from version 0.1 have it.
     Masks,
 }
 
