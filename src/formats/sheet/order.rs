@@ -27,13 +27,12 @@ pub(super) fn check_priorities<'a>(
     };
     let scopes: Vec<_> = unread.scopes().filter(is_scope).collect();
     let has_priorities = rows.iter().any(|row| !is_unfilled(layout.value(row, Column::Priority)));
-    let is_default =
-        |row| is_one_of(layout.value(row, Column::Priority), &["", "*", "-", "default"]) && is_last(row, rows);
     let (mut latest, mut tie, mut unranked) = (FxHashMap::default(), None, None);
-    for row in rows {
+    for (at, row) in rows.iter().enumerate() {
         let (cell, action) = (layout.value(row, Column::Priority), action(layout, row));
         let Some(priority) = number(cell) else {
-            unranked = unranked.or(Some(row.text).filter(|_| has_priorities && !is_default(row)));
+            let is_default = at + 1 == rows.len() && is_one_of(cell, &["", "*", "-", "default"]);
+            unranked = unranked.or(Some(row.text).filter(|_| has_priorities && !is_default));
             continue;
         };
         let scope: Vec<_> = scopes.iter().map(|&at| row.value(at).to_lowercase()).collect();
@@ -48,20 +47,24 @@ pub(super) fn check_priorities<'a>(
             _ => {}
         }
     }
-    if let Some(text) = unranked {
-        let fault = Fault::new(text, "this priority does not show that the row applies after those above it");
-        context.warn(fault.clone().help("csmc takes them from top to bottom"));
-        list.leave_alone(fault.help("give the rows rising numbers").within(context.source));
+    let doubts = [
+        (
+            unranked,
+            "this priority does not show that the row applies after those above it",
+            "give the rows rising numbers",
+        ),
+        (
+            tie,
+            "an earlier row has this priority and another action, and either may apply first",
+            "give them different priorities",
+        ),
+    ];
+    for (text, message, remedy) in doubts {
+        if let Some(fault) = text.map(|text| Fault::new(text, message)) {
+            context.warn(fault.clone().help("csmc takes them from top to bottom"));
+            list.leave_alone(fault.help(remedy).within(context.source));
+        }
     }
-    if let Some(cell) = tie {
-        let fault = Fault::new(cell, "an earlier row has this priority and another action, and either may apply first");
-        context.warn(fault.clone().help("csmc takes them from top to bottom"));
-        list.leave_alone(fault.help("give them different priorities").within(context.source));
-    }
-}
-
-fn is_last(row: &Row, rows: &[Row]) -> bool {
-    rows.last().is_some_and(|last| std::ptr::eq(last.text, row.text))
 }
 
 /// A number as a spreadsheet may save it: `200`, `200.0` or `1,000`.

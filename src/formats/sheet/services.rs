@@ -145,7 +145,7 @@ impl Services {
     }
 }
 
-/// Whether `piece` only names protocols that have ports.
+/// Whether `piece` names nothing but protocols that have ports. One without words parts none from their ports.
 fn is_transport(piece: &str) -> bool {
     words(piece).iter().all(|word| protocol(word).flatten().is_some_and(has_ports))
 }
