@@ -101,16 +101,19 @@ impl Condition {
         trust: Trust,
         mut visit: impl FnMut(&'a Self),
     ) {
+        // Most rules are a few tests, which are quicker to visit again than to remember.
+        const FEW: usize = 8;
+        let is_test = |own: &Self| {
+            matches!(**own, Node::Address(..) | Node::EitherAddress(_) | Node::Number(..) | Node::Text(..))
+        };
         let (mut seen, mut stack) = (FxHashSet::default(), Vec::new());
         for condition in conditions {
             stack.push(condition);
             while let Some(condition) = stack.pop() {
-                let is_test = matches!(
-                    **condition,
-                    Node::Address(..) | Node::EitherAddress(_) | Node::Number(..) | Node::Text(..)
-                );
-                if is_test || condition.unknown(trust).is_some() {
+                if is_test(condition) || condition.unknown(trust).is_some() {
                     visit(condition);
+                } else if condition.parts().len() <= FEW && condition.parts().iter().all(is_test) {
+                    condition.parts().iter().for_each(&mut visit);
                 } else if seen.insert(condition) {
                     stack.extend(condition.parts().iter().rev());
                 }

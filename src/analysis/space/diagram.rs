@@ -56,7 +56,8 @@ const NODE_STEPS: usize = 8;
 pub struct Diagrams {
     nodes: Vec<Node>,
     edges: Vec<Edge>,
-    unique: HashTable<u32>,
+    /// Each node with its hash, so that a search seldom has to look at a stranger.
+    unique: HashTable<(u32, u32)>,
     /// The edges of the nodes under construction, innermost last.
     pending: Vec<Edge>,
     memo: FxHashMap<(Set, Set), Set>,
@@ -140,7 +141,7 @@ impl Diagrams {
     /// Forgets the sets made since [`Self::len`] was `length`.
     pub fn truncate(&mut self, length: usize) {
         for (id, node) in (length as u32..).zip(self.nodes.drain(length..)) {
-            if let Ok(entry) = self.unique.find_entry(spread(node.hash), |&other| other == id) {
+            if let Ok(entry) = self.unique.find_entry(spread(node.hash), |&(other, _)| other == id) {
                 entry.remove();
             }
         }
@@ -184,7 +185,14 @@ impl Diagrams {
             steps += 1;
         }
         self.budget.spend(steps)?;
-        let result = self.finish(level, start)?;
+        // The result is often one of the two, and then it need not be looked up.
+        let result =
+            match [a, b].into_iter().find(|&own| self.level(own) == level && *self.edges(own) == self.pending[start..])
+            {
+                Some(same) => same,
+                None => self.finish(level, start)?,
+            };
+        self.pending.truncate(start);
         self.memo.insert((a, b), result);
         Ok(result)
     }
@@ -233,15 +241,17 @@ impl Diagrams {
         } else {
             let own = &pending[start..];
             let hash = FxBuildHasher.hash_one((level, own)) as u32;
-            let same = |&id: &u32| nodes[id as usize].level == level && edges[span(nodes, id)] == *own;
+            let same = |&(id, its_hash): &(u32, u32)| {
+                its_hash == hash && nodes[id as usize].level == level && edges[span(nodes, id)] == *own
+            };
             match unique.find(spread(hash), same) {
-                Some(&id) => Set(id),
+                Some(&(id, _)) => Set(id),
                 None if room(nodes, edges) > MAX_EDGES => return Err(self.budget.abandon()),
                 None => {
                     let id = nodes.len() as u32;
                     edges.extend_from_slice(own);
                     nodes.push(Node { level, end: edges.len() as u32, hash });
-                    unique.insert_unique(spread(hash), id, |&id| spread(nodes[id as usize].hash));
+                    unique.insert_unique(spread(hash), (id, hash), |&(_, hash)| spread(hash));
                     Set(id)
                 }
             }

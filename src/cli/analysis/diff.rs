@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 use clap::Args;
 
-use super::{Effort, print, write_json};
+use super::{Effort, print, until_exit, write_json};
 use crate::analysis::{self, Caveats, Reads};
 use crate::cli::output::OutputFile;
 use crate::cli::rules::{RuleOptions, take_one};
@@ -54,14 +54,14 @@ pub(in crate::cli) struct Diff {
 
 impl Diff {
     pub(super) fn run(self) -> Result<Status> {
-        let (old, old_files) = self.load(&self.old)?;
-        let (new, new_files) = self.load(&self.new)?;
+        let (old, old_files) = until_exit(self.load(&self.old)?);
+        let (new, new_files) = until_exit(self.load(&self.new)?);
         let inputs = old_files.files.iter().chain(&new_files.files);
         let witness = self.witness.as_ref().map(|path| OutputFile::create(path, inputs)).transpose()?;
         let comparison =
-            self.effort.spend(|budget, progress| analysis::diff([&old, &new], self.limit.get(), budget, progress))?;
+            self.effort.spend(|budget, progress| analysis::diff([old, new], self.limit.get(), budget, progress))?;
 
-        let (reads, mut packets) = (Reads::of([&old, &new]), Vec::new());
+        let (reads, mut packets) = (Reads::of([old, new]), Vec::new());
         if let Some(mut file) = witness {
             packets = analysis::write_witnesses(
                 &mut file,
@@ -76,7 +76,7 @@ impl Diff {
                 "the witness capture lacks {examples}: a replay cannot show the opaque condition or `ct.state`"
             ));
         }
-        let differences = Differences::new(&comparison, &reads, &packets, Caveats::of_comparison([&old, &new]));
+        let differences = Differences::new(&comparison, &reads, &packets, Caveats::of_comparison([old, new]));
         print(|out| if self.json { write_json(out, &differences) } else { differences.write_text(out, self.all) })?;
         Ok(match comparison.differences.len() {
             0 if comparison.is_equivalent() => Status::Success,

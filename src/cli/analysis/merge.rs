@@ -11,7 +11,7 @@ use flate2::Compression;
 use flate2::write::GzEncoder;
 use serde::Serialize;
 
-use super::{Effort, print, write_json};
+use super::{Effort, print, until_exit, write_json};
 use crate::analysis::{Caveats, Comparison, Merged, Merger, Reads};
 use crate::cli::output::OutputFile;
 use crate::cli::rules::RuleOptions;
@@ -61,7 +61,7 @@ struct Outcome {
 impl Merge {
     pub(super) fn run(mut self) -> Result<Status> {
         self.options.spares_included = !self.writes_folder();
-        let original = self.options.load_for_edits(&self.rules)?;
+        let original = until_exit(self.options.load_for_edits(&self.rules)?);
         if self.options.options().skip_unsupported {
             let whole = formats::load(&self.rules, &Options { skip_unsupported: false, ..self.options.options() });
             whole.context("a merge cannot be proved with regexes left out, so nothing was written")?;
@@ -81,9 +81,9 @@ impl Merge {
         let files: Vec<_> =
             paths.iter().map(|path| OutputFile::create(path, &original.files)).collect::<Result<_>>()?;
         let (options, targets) = (&self.options.options(), &targets);
-        let Merged { contents, before, after, caveats, kept, failures } = self.effort.spend(|budget, progress| {
-            Merger { original: &original, options, targets, budget, progress }.merge(&describe)
-        })?;
+        let Merged { contents, before, after, caveats, kept, failures } = self
+            .effort
+            .spend(|budget, progress| Merger { original, options, targets, budget, progress }.merge(&describe))?;
         let outcome = Outcome { rules_before: before, rules_after: after, proved: failures.is_empty(), caveats };
         if !outcome.proved {
             say("error", &format!("the merge could not be proved, so nothing was written\n{}", failures.concat()));

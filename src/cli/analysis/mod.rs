@@ -84,3 +84,8 @@ fn write_json(out: &mut impl Write, value: &impl serde::Serialize) -> io::Result
     serde_json::to_writer_pretty(&mut *out, value)?;
     writeln!(out)
 }
+
+/// Keeps rules for the rest of the command. Freeing them piece by piece would take a twentieth of its time.
+fn until_exit<T>(rules: T) -> &'static T {
+    Box::leak(Box::new(rules))
+}

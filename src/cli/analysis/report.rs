@@ -6,7 +6,7 @@ use anyhow::Result;
 use clap::Args;
 
 use super::hits::Traffic;
-use super::{Effort, print, write_json};
+use super::{Effort, print, until_exit, write_json};
 use crate::analysis::{self, Job};
 use crate::cli::output::OutputFile;
 use crate::cli::rules::{RuleOptions, opaque_summary};
@@ -52,13 +52,13 @@ pub(in crate::cli) struct Report {
 
 impl Report {
     pub(super) fn run(self) -> Result<Status> {
-        let loaded = self.options.load_for_edits(&self.rules)?;
+        let loaded = until_exit(self.options.load_for_edits(&self.rules)?);
         let inputs = loaded.files.iter().chain(self.traffic.files());
         let html = self.html.as_ref().map(|path| OutputFile::create(path, inputs)).transpose()?;
         let lists = &loaded.sets[..loaded.chosen];
         let hits = self.traffic.hits(lists)?;
         let (review, sharing) = self.effort.spend(|budget, progress| {
-            let review = analysis::review(&Job::new(&loaded, budget, progress));
+            let review = analysis::review(&Job::new(loaded, budget, progress));
             let shared = lists.iter().enumerate().map(|(done, list)| {
                 progress.0("proving sub-rules equivalent", done, lists.len());
                 analysis::shared(list)

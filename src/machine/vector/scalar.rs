@@ -15,8 +15,8 @@ impl Vector for Scalar {
         for at in (0..N).rev() {
             let offset = usize::from(picks.offsets[at]);
             let byte =
-                bytes(key[(offset / 16).min(PLANES - 1)])[offset % 16 ^ usize::from(cfg!(target_endian = "big"))];
-            branch += branch + usize::from(byte & picks.masks[at] != 0);
+                bytes(key[(offset / 16).min(PLANES - 1)])[(offset % 16) ^ usize::from(cfg!(target_endian = "big"))];
+            branch = branch << 1 | usize::from(byte & picks.masks[at] != 0);
         }
         branch
     }
