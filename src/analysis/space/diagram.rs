@@ -10,7 +10,7 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 use crate::analysis::budget::{Bounded, Budget};
 
 /// A variable's place in the order; lower levels are nearer the root.
-pub type Level = u32;
+pub type Level = i32;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Set(u32);
@@ -35,7 +35,7 @@ struct Node {
     hash: u32,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Operation {
     And,
     Or,
@@ -52,6 +52,8 @@ const MAX_PAIRS: usize = 3_000_000;
 const MAX_DEPTH: usize = 4096;
 /// What visiting a node costs, where passing an edge costs one step.
 const NODE_STEPS: usize = 8;
+/// A result that took so many pairs is kept for later operations.
+const COSTLY_PAIRS: usize = 2000;
 
 pub struct Diagrams {
     nodes: Vec<Node>,
@@ -61,6 +63,10 @@ pub struct Diagrams {
     /// The edges of the nodes under construction, innermost last.
     pending: Vec<Edge>,
     memo: FxHashMap<(Set, Set), Set>,
+    /// Many rules join the same large set with the same test, below parts that are each rule's own.
+    costly: FxHashMap<(Operation, Set, Set), Set>,
+    /// No handle in `costly` is higher.
+    newest_costly: Set,
     pub budget: Budget,
 }
 
@@ -69,7 +75,8 @@ impl Diagrams {
         let nodes = vec![Node { level: Level::MAX, end: 0, hash: 0 }; 2];
         // Doubling from a power of two ends just past the limit, and not at twice that.
         let edges = Vec::with_capacity(1 << 16);
-        Self { nodes, edges, unique: HashTable::new(), pending: vec![], memo: FxHashMap::default(), budget }
+        let (unique, pending, memo, costly) = Default::default();
+        Self { nodes, edges, unique, pending, memo, costly, newest_costly: Set::EMPTY, budget }
     }
 
     /// The level that `set` branches on first; `Level::MAX` for the two constants.
@@ -140,6 +147,11 @@ impl Diagrams {
 
     /// Forgets the sets made since [`Self::len`] was `length`.
     pub fn truncate(&mut self, length: usize) {
+        if self.newest_costly.0 as usize >= length {
+            let newest = |&(_, a, b): &(Operation, Set, Set), result: Set| a.max(b).max(result);
+            self.costly.retain(|operands, result| (newest(operands, *result).0 as usize) < length);
+            self.newest_costly = Set(length as u32 - 1);
+        }
         for (id, node) in (length as u32..).zip(self.nodes.drain(length..)) {
             if let Ok(entry) = self.unique.find_entry(spread(node.hash), |&(other, _)| other == id) {
                 entry.remove();
@@ -168,10 +180,10 @@ impl Diagrams {
             _ if depth > MAX_DEPTH || self.memo.len() > MAX_PAIRS => return Err(self.budget.abandon()),
             _ => {}
         }
-        if let Some(&known) = self.memo.get(&(a, b)) {
+        if let Some(&known) = self.memo.get(&(a, b)).or_else(|| self.costly.get(&(operation, a, b))) {
             return Ok(known);
         }
-        let level = self.level(a).min(self.level(b));
+        let (level, pairs) = (self.level(a).min(self.level(b)), self.memo.len());
         let (start, mut at, mut steps) = (self.pending.len(), [0, 0], NODE_STEPS);
         loop {
             let (left, right) = (self.edge(a, level, at[0]), self.edge(b, level, at[1]));
@@ -194,6 +206,10 @@ impl Diagrams {
             };
         self.pending.truncate(start);
         self.memo.insert((a, b), result);
+        if self.memo.len() > pairs + COSTLY_PAIRS {
+            self.costly.insert((operation, a, b), result);
+            self.newest_costly = self.newest_costly.max(a).max(b).max(result);
+        }
         Ok(result)
     }
 

@@ -310,7 +310,7 @@ impl Diagrams {
     fn family(
         &mut self,
         first: Level,
-        bytes: u32,
+        bytes: Level,
         ranges: &[(u128, u128)],
         masks: impl Iterator<Item = (u128, u128)>,
     ) -> Bounded<Set> {
@@ -326,7 +326,7 @@ impl Diagrams {
     }
 
     /// The last `bytes` bytes of those addresses in `ranges` whose other bytes are `base`'s.
-    fn trie(&mut self, level: Level, bytes: u32, base: u128, mut ranges: &[(u128, u128)]) -> Bounded<Set> {
+    fn trie(&mut self, level: Level, bytes: Level, base: u128, mut ranges: &[(u128, u128)]) -> Bounded<Set> {
         let shift = 8 * (bytes - 1);
         let (below, top) = ((1 << shift) - 1, base | u128::MAX >> (128 - 8 * bytes));
         let octet = |address: u128| u16::from((address >> shift) as u8);

@@ -4,7 +4,7 @@ use rustc_hash::FxHashMap;
 
 use super::diagram::{Level, Operation, Set};
 use super::header::LEVELS;
-use super::{DOUBTFUL, Space, Unknown, Variable};
+use super::{DOUBTFUL, EARLY, Space, Unknown, Variable};
 use crate::analysis::budget::{Bounded, OverBudget};
 use crate::rules::{Condition, Node, Ranges, TextName, TextTest, Trust};
 use crate::tape::{Field, Fragment, TextField};
@@ -87,7 +87,9 @@ impl Space {
 
     fn text(&mut self, field: &TextName, test: &TextTest) -> Bounded<Set> {
         let test = self.texts.test(field, test);
-        let level = self.text_levels.get(&test).copied().unwrap_or_else(|| self.declare(Variable::Text(test)));
+        let is_early = self.interfaces_first && matches!(field, TextField::Iif | TextField::Oif);
+        let shift = if is_early { LEVELS + EARLY } else { 0 };
+        let level = self.text_levels.get(&test).copied().unwrap_or_else(|| self.declare(Variable::Text(test)) - shift);
         self.text_levels.insert(test, level);
         let set = self.variable(level)?;
         match field {

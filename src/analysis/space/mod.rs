@@ -5,6 +5,7 @@
 
 mod diagram;
 mod header;
+mod interfaces;
 mod lower;
 mod unknowns;
 
@@ -26,6 +27,9 @@ use crate::tape::Key;
 /// The levels from here on stand for what nothing is known of: an example must not depend on them.
 const DOUBTFUL: Level = 1 << 30;
 
+/// A variable that comes before the header has its position less this for a level, which is then negative.
+const EARLY: Level = 1 << 30;
+
 enum Variable {
     Text(TestId),
     Opaque(String),
@@ -34,12 +38,14 @@ enum Variable {
 pub(super) struct Space {
     diagrams: Diagrams,
     order: Order,
+    /// The tests of interfaces come before the header, and not after it.
+    interfaces_first: bool,
     texts: Texts,
-    /// What each level from [`LEVELS`] on stands for.
+    /// What the levels outside the header stand for.
     variables: Vec<Variable>,
     text_levels: FxHashMap<TestId, Level>,
     unknowns: Unknowns,
-    doubts: u32,
+    doubts: Level,
     names: FxHashMap<String, u32>,
 }
 
@@ -74,8 +80,10 @@ pub(super) enum Next<T> {
 impl Space {
     /// A space that suits the rules of `sets`.
     pub fn new<'a>(budget: Budget, sets: impl IntoIterator<Item = &'a RuleSet>) -> Self {
+        let sets = Vec::from_iter(sets);
         Self {
-            order: Order::of(sets),
+            order: Order::of(sets.iter().copied()),
+            interfaces_first: interfaces::should_come_first(&sets),
             diagrams: Diagrams::new(budget),
             texts: Texts::default(),
             variables: Vec::new(),
@@ -183,7 +191,7 @@ impl Space {
     /// The opaque conditions that `point` takes to hold.
     pub fn assumptions(&self, point: &Point) -> Vec<String> {
         let holding = point.chosen.iter().filter(|(_, holds)| *holds);
-        let text = |&(level, _): &(Level, bool)| match self.variables.get((level - LEVELS) as usize)? {
+        let text = |&(level, _): &(Level, bool)| match self.meaning(level)? {
             Variable::Opaque(text) => Some(text.clone()),
             Variable::Text(_) => None,
         };
@@ -192,13 +200,17 @@ impl Space {
 
     /// A real packet as a point, with the opaque conditions as `model` has them.
     pub fn point(&self, packet: &Packet, model: &Point) -> Point {
-        let is_text = |level| matches!(self.variables.get((level - LEVELS) as usize), Some(Variable::Text(_)));
+        let is_text = |level| matches!(self.meaning(level), Some(Variable::Text(_)));
         let chosen = model.chosen.iter().copied().filter(|&(level, _)| !is_text(level)).collect();
         Point { header: Header::from_key(&packet.key, self.order), chosen, values: self.texts.values(packet) }
     }
 
     pub fn text_fields(&self) -> Vec<TextName> {
         self.texts.names()
+    }
+
+    fn meaning(&self, level: Level) -> Option<&Variable> {
+        self.variables.get(if level < 0 { level + EARLY } else { level - LEVELS } as usize)
     }
 
     fn descend(&mut self, mut set: Set, point: &Point, end: Level) -> Bounded<Set> {
@@ -214,12 +226,12 @@ impl Space {
 
     #[inline]
     fn value(&mut self, level: Level, point: &Point) -> Bounded<u16> {
-        if level < LEVELS {
+        if (0..LEVELS).contains(&level) {
             return Ok(point.header.get(level));
         }
         let holds = match point.chosen.binary_search_by_key(&level, |&(level, _)| level) {
             Ok(at) => point.chosen[at].1,
-            Err(_) => match self.variables.get((level - LEVELS) as usize) {
+            Err(_) => match self.meaning(level) {
                 Some(&Variable::Text(test)) => self.texts.holds(test, &point.values, &mut self.diagrams.budget)?,
                 _ => false,
             },
@@ -227,9 +239,20 @@ impl Space {
         Ok(holds.into())
     }
 
+    /// Follows `set` through the variables before the level `end`, each of which is false if it can be.
+    fn choose(&self, mut set: Set, end: Level, chosen: &mut Vec<(Level, bool)>) -> Set {
+        while self.diagrams.level(set) < end {
+            let holds = self.diagrams.child(set, 0) == Set::EMPTY;
+            chosen.push((self.diagrams.level(set), holds));
+            set = self.diagrams.child(set, holds.into());
+        }
+        set
+    }
+
     /// The most ordinary packet of a set that is not empty, or else a part of the set where no packet can be.
     fn pick(&mut self, mut set: Set) -> Bounded<Result<Point, Set>> {
-        let mut header = Header::zero(self.order);
+        let (mut header, mut chosen) = (Header::zero(self.order), Vec::new());
+        set = self.choose(set, 0, &mut chosen);
         for level in 0..LEVELS {
             let usual = header.usual(level);
             header.0[level as usize] = usual[0];
@@ -239,15 +262,12 @@ impl Space {
                 set = self.diagrams.child(set, header.get(level));
             }
         }
-        let (mut chosen, mut tests) = (Vec::new(), Vec::new());
-        while set != Set::FULL {
-            let (level, holds) = (self.diagrams.level(set), self.diagrams.child(set, 0) == Set::EMPTY);
-            if let Some(&Variable::Text(test)) = self.variables.get((level - LEVELS) as usize) {
-                tests.push((test, holds));
-            }
-            chosen.push((level, holds));
-            set = self.diagrams.child(set, holds.into());
-        }
+        self.choose(set, Level::MAX, &mut chosen);
+        let test = |&(level, holds): &(Level, bool)| match self.meaning(level) {
+            Some(&Variable::Text(test)) => Some((test, holds)),
+            _ => None,
+        };
+        let tests: Vec<_> = chosen.iter().filter_map(test).collect();
         self.budget().spend(LEVELS as usize + chosen.len())?;
         match self.texts.solve(&tests, header.is_http(), &mut self.diagrams.budget)? {
             Solution::Values(values) => Ok(Ok(Point { header, chosen, values })),
