@@ -190,11 +190,11 @@ fn is_within_families(entry: &Entry, list: &List) -> bool {
 /// The condition of each entry, less the packets that an earlier return or goto took out of the list.
 fn unless_returned(entries: &[Entry], arena: &Arena) -> Vec<Condition> {
     let (mut returns, mut conditions) = (Exits::new(arena), Vec::with_capacity(entries.len()));
-    for entry in entries {
-        conditions.push(returns.unless_left(&entry.condition));
-        if entry.flow.leaves() {
-            returns.push(&entry.condition);
-        }
+    // The entries that one rule makes, for the verdicts of its map, share no packet that leaves.
+    let is_same_rule = |one: &Entry, next: &Entry| one.part != next.part && one.place.is(&next.place);
+    for entries in entries.chunk_by(is_same_rule) {
+        conditions.extend(entries.iter().map(|entry| returns.unless_left(&entry.condition)));
+        entries.iter().filter(|entry| entry.flow.leaves()).for_each(|entry| returns.push(&entry.condition));
     }
     conditions
 }

@@ -66,6 +66,10 @@ impl Place {
         &self.source.text[self.span.start as usize..self.span.end as usize]
     }
 
+    pub fn is(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.source, &other.source) && self.span == other.span
+    }
+
     /// `FILE:LINE`, as a rule without a name is called.
     pub fn label(&self) -> String {
         [&self.source.name, ":", itoa::Buffer::new().format(self.line)].concat()

@@ -48,7 +48,8 @@ impl Decoded {
             if number > MAX_LINES {
                 return Err(io::Error::other(format!("a file may have at most {MAX_LINES} lines")));
             }
-            if line.len() > MAX_LINE_BYTES {
+            // Programs write JSON on one line, however much it holds.
+            if line.len() > MAX_LINE_BYTES && !line.starts_with("{\"") {
                 let limit = MAX_LINE_BYTES >> 20;
                 return Err(io::Error::other(format!("line {number} is longer than the limit of {limit} MiB")));
             }

@@ -138,3 +138,27 @@ fn each_iptables_file_is_converted_or_names_what_stands_in_the_way() {
     }
     assert!(converted >= 9, "{converted}");
 }
+
+#[test]
+fn rules_of_several_interfaces_on_a_large_set_are_judged_and_compared() {
+    let (scratch, hosts) = (Scratch::new(), (0..10_001).map(|host| format!("10.{}.{}.1", host / 200, host % 200)));
+    let set = format!("set s {{ type ipv4_addr; elements = {{ {} }}; }}", Vec::from_iter(hosts).join(", "));
+    let rules: String = (1..=10).map(|at| format!("iifname e{at} ip saddr @s tcp dport {at} drop\n")).collect();
+    let later = "iifname e3 ip saddr 10.1.1.1 tcp dport 3 accept\niifname e4 ip saddr 10.1.1.1 tcp dport 3 accept";
+    let ruleset = format!("table ip t {{ {set}; chain c {{\n{rules}{later}\n}}; }}\n");
+    scratch.write("old", &ruleset);
+    scratch.write("new", ruleset.replace("iifname e7", "iifname { e7, e11 }"));
+    assert_eq!(flaws(&run(&scratch, &["report", "old", "--json"]).json()), [("shadowed".into(), 12, vec![4])]);
+    let differences = &diff(&scratch, "old", "new", &[])["differences"];
+    assert_eq!(Vec::from_iter(items(differences).iter().map(|own| crate::line(&own["new"]))), [8]);
+}
+
+#[test]
+fn json_may_be_one_long_line_after_a_warning() {
+    let (scratch, table) = (Scratch::new(), r#""family": "ip", "table": "t""#);
+    let rule = format!(r#"{{"rule": {{{table}, "chain": "c", "expr": [{{"drop": null}}]}}}}"#);
+    let objects =
+        format!(r#"{{"table": {{"family": "ip", "name": "t"}}}}, {{"chain": {{{table}, "name": "c"}}}}, {rule}"#);
+    scratch.write("rules", format!("# Warning: a note\n{{\"nftables\": [{objects}{}]}}", " ".repeat(5 << 20)));
+    assert_eq!(run(&scratch, &["report", "rules", "--json"]).json()["entries"], 1);
+}

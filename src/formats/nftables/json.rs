@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use serde_json::{Deserializer, Value};
 
+use super::token::tokens;
 use crate::rules::text::{is_blank, offset};
 use crate::rules::{Diagnostic, Place, Source};
 
@@ -11,12 +12,18 @@ const COMMANDS: [&str; 10] =
     ["add", "create", "insert", "flush", "delete", "destroy", "replace", "rename", "list", "reset"];
 
 pub(super) fn is_json(text: &str) -> bool {
-    text.trim_start_matches(is_blank).starts_with('{')
+    document(text).starts_with('{')
+}
+
+/// `text` less the warnings that nft may have printed before it.
+fn document(text: &str) -> &str {
+    let first = tokens(text).find(|token| !matches!(*token, "\n" | "\r"));
+    &text[first.map_or(0, |first| offset(text, first))..]
 }
 
 /// Calls `visit` with each command and the object that it was made from.
 pub(super) fn for_each_command(source: &Arc<Source>, visit: &mut dyn FnMut(Result<(String, Place), Diagnostic>)) {
-    let mut rest = &*source.text;
+    let mut rest = document(&source.text);
     let outcome = (|| {
         ["{", "\"nftables\"", ":", "["].into_iter().try_for_each(|token| expect(source, &mut rest, token))?;
         while expect(source, &mut rest, "]").is_err() {

@@ -7,7 +7,6 @@ use super::lookup::Group;
 use super::matches::Question;
 use crate::formats::draft::{Draft, UNKNOWN};
 use crate::formats::nftables::describe;
-use crate::formats::nftables::json::is_json;
 use crate::formats::nftables::ruleset::TableFamily;
 use crate::formats::nftables::subject::{self, Subject, WITH_PORTS};
 use crate::formats::nftables::syntax::{
@@ -69,7 +68,7 @@ impl<'r> Builder<'r, '_, '_> {
         for entry in &mut entries {
             self.made += 1;
             entry.part = self.made;
-            if is_json(&rule.place.source.text) {
+            if self.is_json {
                 (entry.given_name, entry.operands) = (Some(name().into()), Box::default());
             }
             let source = &rule.place.source;

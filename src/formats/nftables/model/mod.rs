@@ -12,6 +12,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use self::lookup::Lookups;
 use self::reach::Reach;
+use super::json::is_json;
 use super::ruleset::{Base, Chain, Ruleset, Table, TableFamily};
 use crate::formats::context::Context;
 use crate::formats::netfilter;
@@ -55,6 +56,7 @@ struct Builder<'r, 'c, 'a> {
     /// Likewise for sets.
     objects: FxHashMap<(*const Table, &'r str), ObjectId>,
     editable: &'r FxHashSet<*const Source>,
+    is_json: bool,
     first_variable: u32,
     lookups: Lookups,
     reach: Reach<'r>,
@@ -71,9 +73,19 @@ pub(super) fn add(ruleset: &Ruleset, editable: &FxHashSet<*const Source>, contex
     let names = members.iter().map(|own| (std::ptr::from_ref(own.table), &*own.chain.name.text));
     let (positions, first_variable) = (names.zip(0..).collect(), context.objects.len() as u32);
     let objects = add_objects(ruleset, context);
-    let (lookups, reach) = Default::default();
-    let mut builder =
-        Builder { context, members: &members, positions, objects, editable, first_variable, lookups, reach, made: 0 };
+    let ((lookups, reach), is_json) = (Default::default(), is_json(&context.source.text));
+    let mut builder = Builder {
+        context,
+        members: &members,
+        positions,
+        objects,
+        editable,
+        is_json,
+        first_variable,
+        lookups,
+        reach,
+        made: 0,
+    };
     builder.find_reach();
 
     let mut lists: Vec<_> = (0..members.len()).map(|position| builder.list(position, ruleset)).collect();

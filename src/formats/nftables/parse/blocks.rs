@@ -158,7 +158,7 @@ impl<'a> Parser<'a, '_, '_> {
             return self.add_elements(table, set);
         }
         // A rule's own key says what the elements are, so the type is not needed.
-        self.skip_until(&["elements", "flags"]);
+        self.skip_until(&["elements"]);
         let has_flag = |flag| part == "flags" && self.tokens[start..self.at].contains(&flag);
         let lifetime = match part {
             "limit" | "quota" | "ct" => Lifetime::Stateful,

@@ -25,15 +25,13 @@ pub(in crate::formats::nftables) struct Includes {
     pub sources: Vec<Arc<Source>>,
     bytes: usize,
     depth: usize,
-    /// What follows a missing file is not read, since it would be full of errors.
-    pub has_failed: bool,
 }
 
 impl Includes {
     pub fn new(source: &Source, options: &Options) -> Self {
         let origin = options.origins.iter().find(|(copy, _)| *copy == source.path);
         let folder = origin.map_or(&source.path, |(_, origin)| origin).parent().unwrap_or(Path::new("")).into();
-        Self { folder, format: source.format, sources: Vec::new(), bytes: 0, depth: 0, has_failed: false }
+        Self { folder, format: source.format, sources: Vec::new(), bytes: 0, depth: 0 }
     }
 
     /// nft takes `./x` from the working directory, and `x` from its include path. A copy of a host's files is seldom
@@ -97,7 +95,7 @@ impl Parser<'_, '_, '_> {
     pub(super) fn include(&mut self, scope: &Scope) -> Parsed<()> {
         self.next();
         let pattern = self.word("a path in quotes")?;
-        self.read_included(&pattern, scope).inspect_err(|_| self.state.includes.has_failed = true)
+        self.read_included(&pattern, scope).inspect_err(|_| self.state.is_stopped = true)
     }
 
     fn read_included(&mut self, pattern: &Word, scope: &Scope) -> Parsed<()> {

@@ -34,6 +34,8 @@ pub(super) fn ruleset(source: &Arc<Source>, options: &Options, log: &mut Log) ->
         includes: Includes::new(source, options),
         options,
         nesting: 0,
+        rules: 0,
+        is_stopped: false,
         log,
     };
     if json::is_json(&source.text) {
@@ -43,6 +45,15 @@ pub(super) fn ruleset(source: &Arc<Source>, options: &Options, log: &mut Log) ->
         });
     } else {
         Parser::new(&source.text, Origin::File(source), &mut state).lines(&Scope::Top);
+    }
+    // nft lists the matches of such a table that it does not know as comments, with the rest of their rules.
+    for line in source.text.lines().filter_map(|line| line.strip_prefix("# Warning: table ")) {
+        let key = line.split_once(" is managed by iptables-nft").map_or("", |(key, _)| key);
+        if let Some(table) = state.ruleset.tables.get_mut(key) {
+            table.is_owned = true;
+            let warning = Diagnostic::at(&source.place(key), "nft may not have listed all of this table's rules");
+            state.log.add_warning(warning.help("give the output of `iptables-save` for it"));
+        }
     }
     (state.ruleset, state.includes)
 }
@@ -57,6 +68,9 @@ struct State<'l> {
     includes: Includes,
     options: &'l Options,
     nesting: usize,
+    rules: usize,
+    /// Nothing is read after a missing file or a limit, since it would be full of errors.
+    is_stopped: bool,
     log: &'l mut Log,
 }
 
@@ -102,7 +116,7 @@ impl<'a, 's, 'l> Parser<'a, 's, 'l> {
     fn lines_of_block(&mut self, scope: &Scope) {
         loop {
             while self.eat_any(&["\n", "\r", ";"]).is_some() {}
-            if is_end(self.peek()) || self.state.includes.has_failed {
+            if is_end(self.peek()) || self.state.is_stopped {
                 return;
             }
             let start = self.at;
@@ -126,7 +140,7 @@ impl<'a, 's, 'l> Parser<'a, 's, 'l> {
             parser.state.scopes.pop();
             Ok(())
         })?;
-        if self.state.includes.has_failed {
+        if self.state.is_stopped {
             self.at = self.tokens.len();
         } else if !self.eat("}") {
             return Err(open);

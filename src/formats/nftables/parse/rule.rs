@@ -21,12 +21,19 @@ const AFTER_EFFECT: [&str; 13] = [
     "comment",
 ];
 
+const MAX_RULES: usize = 2_000_000;
+
 const UNITS: [(&str, u64); 3] = [("bytes", 1), ("kbytes", 1 << 10), ("mbytes", 1 << 20)];
 
 impl Parser<'_, '_, '_> {
     /// Reads a rule of `table`, whose text began at the token `start`.
     pub(super) fn rule(&mut self, table: &str, start: usize) -> Parsed<Rule> {
         let mut statements = Vec::<Statement>::new();
+        self.state.rules += 1;
+        if self.state.rules > MAX_RULES {
+            self.state.is_stopped = true;
+            return Err(self.fault(format!("a ruleset may have at most {MAX_RULES} rules")));
+        }
         while !is_end(self.peek()) {
             if self.eat("comment") {
                 self.word("a comment")?;
@@ -142,6 +149,10 @@ impl Parser<'_, '_, '_> {
             effect.selectors.extend(key);
         } else {
             self.values()?;
+        }
+        // A class of traffic control is two numbers.
+        if self.eat(":") {
+            self.word("a number")?;
         }
         if self.eat("map") {
             self.term()?;
