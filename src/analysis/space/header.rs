@@ -77,7 +77,7 @@ pub fn max(level: Level) -> u16 {
         DSCP => 63,
         VLAN => UNTAGGED,
         SPORT | DPORT | LENGTH | ETHERTYPE => u16::MAX,
-        LEVELS.. => 1,
+        ..0 | LEVELS.. => 1,
         _ => 255,
     }
 }

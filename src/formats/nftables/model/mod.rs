@@ -5,6 +5,7 @@ mod entries;
 mod lookup;
 mod matches;
 mod reach;
+mod statements;
 
 use std::sync::Arc;
 
