@@ -6,6 +6,7 @@ mod corpus;
 mod files;
 mod kernel;
 mod limits;
+mod nftables;
 mod record;
 mod sheets;
 #[path = "../support/mod.rs"]
