@@ -16,8 +16,9 @@ pub(super) fn all_accept(configuration: &Configuration, lists: &[ListId], set: &
         flatten(configuration, id, &mut stage)?;
         stages.push((configuration.list(id).families, stage));
     }
-    let rank = |stage: &RuleSet| {
-        (stage.rules.iter().any(|rule| stage.action(&rule.outcome) != ACCEPT), !stage.entries.is_empty())
+    let rank = |stage: &RuleSet| match stage.rules.iter().any(|rule| stage.action(&rule.outcome) != ACCEPT) {
+        true => 2,
+        false => u8::from(!stage.entries.is_empty()),
     };
     let last = Family::BOTH.map(|family| {
         let own =

@@ -81,8 +81,9 @@ impl<'a> Table<'_, 'a> {
             if tuples.len() * values.len() > MAX_PER_ROW {
                 return None;
             }
-            let longer =
-                |tuple: &Vec<_>| Vec::from_iter(values.iter().map(|own| [&tuple[..], &[own.clone()]].concat()));
+            let longer = |tuple: &Vec<_>| {
+                Vec::from_iter(values.iter().map(|own| [&tuple[..], std::slice::from_ref(own)].concat()))
+            };
             tuples = tuples.iter().flat_map(longer).collect();
         }
         // The kernel refuses elements that overlap.

@@ -111,9 +111,11 @@ impl Parser<'_, '_, '_> {
     }
 }
 
-/// A pattern for the name of a file. Each part is `None` for a `*`, or else the ranges that one character is in or,
-/// if the flag is set, outside.
-struct Wildcard(Vec<Option<(bool, Vec<(char, char)>)>>);
+/// A pattern for the name of a file. A part is `None` for a `*`.
+struct Wildcard(Vec<Option<Class>>);
+
+/// Whether a character must be outside the ranges and not in them, and the ranges.
+type Class = (bool, Vec<(char, char)>);
 
 impl Wildcard {
     fn new(pattern: &str) -> Option<Self> {

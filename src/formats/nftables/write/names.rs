@@ -58,8 +58,10 @@ impl Names {
 #[derive(Default)]
 pub(super) struct Sets {
     names: Names,
-    /// What stands for the ranges of each set. The set is kept, so that its address stays its own.
-    known: FxHashMap<(*const AddressSet, Family), (Arc<AddressSet>, Option<String>)>,
+    /// What stands for the ranges that each set has in a family.
+    known: FxHashMap<(*const AddressSet, Family), Option<String>>,
+    /// Those sets, so that their addresses stay their own.
+    kept: Vec<Arc<AddressSet>>,
     /// The name for each list of elements.
     named: FxHashMap<Vec<String>, String>,
     pub declarations: String,
@@ -77,11 +79,12 @@ impl Sets {
                 1..=MOST_INLINE => Some(matches::set(elements)),
                 _ => Some(self.declare(elements, family, name)),
             };
-            self.known.insert(key, (set.clone(), value));
+            self.known.insert(key, value);
+            self.kept.push(set.clone());
         }
         let masks =
             AddressSet { v4_masked: set.v4_masked.clone(), v6_masked: set.v6_masked.clone(), ..AddressSet::default() };
-        (self.known[&key].1.clone(), masks.blocks().filter(|block| block.family() == family).collect())
+        (self.known[&key].clone(), masks.blocks().filter(|block| block.family() == family).collect())
     }
 
     fn declare(&mut self, elements: Vec<String>, family: Family, name: &str) -> String {
