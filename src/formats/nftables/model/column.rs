@@ -1,8 +1,11 @@
 //! The test that one selector has one of some values.
 
+use std::cell::OnceCell;
+
+use super::statements::opaque;
 use crate::formats::nftables::subject::{Cell, FAMILIES, Problem, STATES, Subject};
 use crate::formats::nftables::syntax::Operator;
-use crate::rules::{Arena, Block, Condition, Family, Pattern, PatternKind, Place, Ranges, TextName, TextTest};
+use crate::rules::{Arena, Block, Condition, Family, Opaque, Pattern, PatternKind, Place, Ranges, TextName, TextTest};
 use crate::tape::{Field, Fragment, TextField};
 
 /// The IPv6 headers that csmc passes over on its way to the protocol.
@@ -16,6 +19,8 @@ pub(super) struct Column<'a> {
     pub place: &'a Place,
     /// Makes an opaque condition of this text.
     pub opaque: &'a dyn Fn(&str) -> Condition,
+    /// That a packet has IPv6 extension headers, which is one unknown for a whole ruleset.
+    pub has_extensions: &'a OnceCell<Condition>,
 }
 
 impl Column<'_> {
@@ -170,7 +175,9 @@ impl Column<'_> {
     fn next_header(&self, passing: &Ranges<u16>) -> Condition {
         let arena = self.arena;
         let is_fragment = arena.numbers(Field::Fragment, [(Fragment::First as u16, Fragment::Later as u16)]);
-        let is_extended = arena.any([is_fragment, (self.opaque)("IPv6 extension headers")]);
+        let unknown =
+            || Opaque { visit: None, ..opaque("ip6 nexthdr", "ip6 nexthdr: IPv6 extension headers", self.place) };
+        let is_extended = arena.any([is_fragment, self.has_extensions.get_or_init(|| arena.opaque(unknown())).clone()]);
         let plain = arena.all([arena.number(Field::Proto, passing.clone()), arena.not(is_extended.clone())]);
         match self.some_of(passing, EXTENSIONS, "such a first extension header") {
             first if first.as_constant() == Some(false) => plain,

@@ -1,6 +1,9 @@
 //! Makes an entry of a rule, or one for each verdict of its map.
 
+use std::hash::BuildHasher;
 use std::sync::Arc;
+
+use rustc_hash::FxBuildHasher;
 
 use super::Builder;
 use super::lookup::Group;
@@ -26,6 +29,8 @@ impl<'r> Builder<'r, '_, '_> {
         for entry in &mut entries {
             self.made += 1;
             entry.part = self.made;
+            // The same text in another chain is another rule.
+            entry.digest ^= FxBuildHasher.hash_one(&self.members[chain].chain.name.text);
             if self.is_json {
                 (entry.given_name, entry.operands) = (Some(name().into()), Box::default());
             }

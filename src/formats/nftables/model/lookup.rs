@@ -1,5 +1,6 @@
 //! The elements of sets and maps, gathered once however many rules name them.
 
+use std::cell::OnceCell;
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
@@ -50,6 +51,7 @@ pub(super) struct Lookups {
     groups: FxHashMap<(usize, bool), Rc<[Group]>>,
     /// By the address of a group, and what is compared with it.
     pub tests: FxHashMap<(usize, String), Option<Known>>,
+    pub has_extensions: OnceCell<Condition>,
     spent: usize,
 }
 

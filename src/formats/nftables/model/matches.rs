@@ -153,7 +153,14 @@ impl Builder<'_, '_, '_> {
         let mut columns = Vec::new();
         for (selector, subject) in key.iter().zip(subjects).filter_map(|(own, subject)| Some((own, (*subject)?))) {
             let mask = selector.mask.as_ref().map(|mask| subject.cell(mask)).transpose()?;
-            columns.push(Column { subject, mask, arena, place, opaque: &opaque });
+            columns.push(Column {
+                subject,
+                mask,
+                arena,
+                place,
+                opaque: &opaque,
+                has_extensions: &self.lookups.has_extensions,
+            });
         }
         let mut cells = Vec::new();
         for value in &group.keys {
