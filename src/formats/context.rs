@@ -6,8 +6,8 @@ use std::sync::Arc;
 use super::Options;
 use crate::rules::text::words;
 use crate::rules::{
-    Arena, Binding, Condition, Configuration, Fault, Forbidden, List, ListId, Log, Object, ObjectId, Opaque, Restraint,
-    Source, Trust,
+    Arena, Binding, Condition, Configuration, Fault, Forbidden, Host, List, ListId, Log, Object, ObjectId, Opaque,
+    Restraint, Source, Trust,
 };
 
 /// A configuration while its files are being read.
@@ -23,8 +23,8 @@ pub(crate) struct Reading<'a> {
 
 impl Reading<'_> {
     pub(super) fn context<'a>(&'a mut self, source: &'a Arc<Source>) -> Context<'a> {
-        let Configuration { arena, objects, lists, bindings, .. } = &mut self.configuration;
-        Context { source, options: self.options, arena, log: &mut self.log, objects, lists, bindings }
+        let Configuration { arena, objects, lists, bindings, host, .. } = &mut self.configuration;
+        Context { source, options: self.options, arena, log: &mut self.log, objects, lists, bindings, host }
     }
 }
 
@@ -37,6 +37,7 @@ pub(super) struct Context<'a> {
     pub objects: &'a mut Vec<Object>,
     lists: &'a mut Vec<Arc<List>>,
     pub bindings: &'a mut Vec<Binding>,
+    pub host: &'a mut Host,
 }
 
 impl Context<'_> {
@@ -107,7 +108,7 @@ impl Context<'_> {
 
     pub fn unknown_at(&self, kind: &str, place: &str, words: &mut dyn Iterator<Item = &str>) -> Opaque {
         let text = words.collect::<Vec<_>>().join(" ");
-        Opaque { kind: kind.to_ascii_lowercase(), text, place: self.source.place(place), visit: None }
+        Opaque { kind: kind.to_ascii_lowercase(), text, place: self.source.place(place), visit: None, question: None }
     }
 
     /// Says that a name is not known, and makes the condition that uses it opaque.

@@ -20,6 +20,8 @@ pub(crate) struct Options {
     pub ipsets: Vec<PathBuf>,
     /// Leave out, with a warning, the regexes that would be errors.
     pub skip_unsupported: bool,
+    /// Also read what a Linux host does around its filter.
+    pub reads_host: bool,
     pub pipes: Pipes,
     /// Edited copies, each with the file that it was made from, beside which its includes are found.
     pub origins: Vec<(PathBuf, PathBuf)>,

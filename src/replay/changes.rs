@@ -144,7 +144,8 @@ pub(super) struct Differences {
 
 impl Differences {
     pub fn add(&mut self, origins: &[Origin], old: &Classifier, new: &Classifier) {
-        let doubtful = old.verdicts.iter().filter(|verdict| verdict.is_uncertain() || verdict.is_incomplete());
+        let doubtful =
+            (0..origins.len()).filter(|&record| old.is_uncertain(record) || old.verdicts[record].is_incomplete());
         self.old_uncertain += doubtful.count() as u64;
         for (record, origin) in origins.iter().enumerate() {
             if origin.request <= 1 {

@@ -20,6 +20,7 @@ pub(crate) struct Column {
 enum Content {
     File,
     Time,
+    Uncertain,
     Subject(Subject),
 }
 
@@ -27,6 +28,7 @@ enum Content {
 #[derive(Clone, Copy)]
 pub(super) enum Cell {
     Absent,
+    /// Or another word that JSON writes without quotes.
     Number,
     Text,
 }
@@ -42,6 +44,7 @@ impl FromStr for Column {
         let content = match &*name.to_ascii_lowercase() {
             "file" => Content::File,
             "time" => Content::Time,
+            "uncertain" => Content::Uncertain,
             "packet" | "request" | "rule" | "action" | "output" => {
                 return Err("verdicts always have this column".into());
             }
@@ -49,7 +52,7 @@ impl FromStr for Column {
                 format!(
                     "{}; {}",
                     fault.message,
-                    fault.help.as_deref().unwrap_or("a column is `file`, `time` or a field")
+                    fault.help.as_deref().unwrap_or("a column is `file`, `time`, `uncertain` or a field")
                 )
             })?),
         };
@@ -66,6 +69,10 @@ impl Column {
         }
     }
 
+    pub fn reads_requests(&self) -> bool {
+        self.header_fields().contains(&Field::Http) || self.text_field().is_some_and(TextName::is_http)
+    }
+
     pub(super) fn text_field(&self) -> Option<&TextName> {
         if let Content::Subject(Subject::Text(field)) = &self.content { Some(field) } else { None }
     }
@@ -75,7 +82,7 @@ impl Column {
         &self,
         cell: &mut String,
         origin: &Origin,
-        key: &Key,
+        (key, is_uncertain): (&Key, bool),
         (text, slot): (Text, Slot),
         inputs: &[Input],
     ) -> Cell {
@@ -86,6 +93,10 @@ impl Column {
             }
             Content::Time => {
                 let _ = write!(cell, "{}.{:09}", origin.stamp.time / NANOSECONDS, origin.stamp.time % NANOSECONDS);
+                Cell::Number
+            }
+            Content::Uncertain => {
+                cell.push_str(if is_uncertain { "true" } else { "false" });
                 Cell::Number
             }
             Content::Subject(Subject::Fact(fact)) => {

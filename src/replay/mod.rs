@@ -5,6 +5,7 @@
 mod bench;
 mod changes;
 mod columns;
+mod host;
 mod output;
 mod policy;
 mod rows;
@@ -21,6 +22,7 @@ use anyhow::{Result, bail};
 pub(crate) use self::bench::{Speed, bench};
 pub(crate) use self::changes::{Change, Changes};
 pub(crate) use self::columns::Column;
+pub(crate) use self::host::{Host, Plan};
 pub(crate) use self::output::{Excerpt, Outputs, Selection};
 pub(crate) use self::policy::Policy;
 pub(crate) use self::rows::{RowFormat, Rows};
@@ -73,7 +75,8 @@ impl Replay<'_> {
     fn needs(&self) -> Needs {
         let own = Needs { connections: self.whole_connections, ..Needs::default() };
         let policies = [Some(self.policy), self.against].into_iter().flatten().map(Policy::needs);
-        policies.chain(self.rows.map(Rows::needs)).fold(own, Needs::join)
+        let columns = self.rows.map(Rows::needs).filter(|_| self.policy.host.is_none());
+        policies.chain(columns).fold(own, Needs::join)
     }
 
     fn traffic(&self) -> Traffic<'_> {

@@ -5,10 +5,11 @@ use std::slice;
 
 use anyhow::Result;
 
+use super::host::{Host, Receiver};
 use crate::machine::{Machine, Path, Verdict};
 use crate::table::{Labels, Table};
 use crate::tape::{Batch, FieldSet, Slot, TextField};
-use crate::traffic::{Decoder, Needs, Options, Record};
+use crate::traffic::{Chunk, Decoder, Needs, Options, Record};
 
 type SlotField<'a> = (Slot, TextField<&'a str>);
 pub(super) type TextFields<'a> = [SlotField<'a>];
@@ -16,6 +17,8 @@ pub(super) type TextFields<'a> = [SlotField<'a>];
 pub(crate) struct Policy<'a> {
     pub table: Table<'a>,
     pub labels: Labels,
+    /// What comes before the table, and after it, if it is replayed as a host.
+    pub host: Option<Host<'a>>,
     text_fields: Box<TextFields<'a>>,
     path: Option<Path>,
 }
@@ -23,7 +26,8 @@ pub(crate) struct Policy<'a> {
 impl<'a> Policy<'a> {
     /// `path` forces an instruction set.
     pub fn new(table: Table<'a>, path: Option<Path>) -> Result<Self> {
-        let policy = Self { table, labels: table.labels()?, text_fields: table.text_fields().collect(), path };
+        let policy =
+            Self { table, labels: table.labels()?, host: None, text_fields: table.text_fields().collect(), path };
         policy.machine(&mut Vec::new())?;
         Ok(policy)
     }
@@ -33,11 +37,16 @@ impl<'a> Policy<'a> {
     }
 
     pub(super) fn needs(&self) -> Needs {
-        Needs::of(self.table.header_fields(), self.text_fields.iter().map(|&(_, field)| field))
+        let needs = Needs::of(self.table.header_fields(), self.text_fields.iter().map(|&(_, field)| field));
+        if self.host.is_some() { Needs::default() } else { needs }
     }
 
     pub(super) fn machine<'s>(&'s self, scratch: &'s mut Vec<u32>) -> Result<Machine<'s>> {
         scratch.resize(self.table.scratch_words(), 0);
+        self.machine_in(scratch)
+    }
+
+    fn machine_in<'s>(&'s self, scratch: &'s mut [u32]) -> Result<Machine<'s>> {
         let mut machine = Machine::new(&self.table, scratch)?;
         self.path.map_or(Ok(()), |path| machine.set_path(path))?;
         Ok(machine)
@@ -77,19 +86,52 @@ pub(super) struct Classifier<'a> {
     pub verdicts: Vec<Verdict>,
     /// The positions of their labels.
     pub positions: Vec<u32>,
+    host: Option<Receiver<'a>>,
 }
 
 impl<'a> Classifier<'a> {
-    pub fn new(policy: &'a Policy, options: &'a Options, scratch: &'a mut Vec<u32>) -> Result<Self> {
-        let (machine, recorder) = (policy.machine(scratch)?, policy.recorder(options));
-        Ok(Self { labels: &policy.labels, machine, recorder, verdicts: Vec::new(), positions: Vec::new() })
+    pub fn new(policy: &'a Policy<'a>, options: &'a Options, scratch: &'a mut Vec<u32>) -> Result<Self> {
+        let words = policy.table.scratch_words();
+        scratch.resize(words + policy.host.as_ref().map_or(0, Host::scratch_words), 0);
+        let ((own, rest), labels) = (scratch.split_at_mut(words), &policy.labels);
+        let host = policy.host.as_ref().map(|host| Receiver::new(host, labels, options, rest)).transpose()?;
+        let (machine, recorder) = (policy.machine_in(own)?, policy.recorder(options));
+        Ok(Self { labels, machine, recorder, verdicts: Vec::new(), positions: Vec::new(), host })
+    }
+
+    /// Makes ready for the records of a chunk.
+    pub fn start(&mut self, chunk: &Chunk) {
+        self.host.iter_mut().for_each(|host| host.receive(chunk));
     }
 
     pub fn classify(&mut self) {
+        if let Some(host) = &mut self.host {
+            let Recorder { decoder, batch } = &mut self.recorder;
+            let keys = host.next_keys(batch.len());
+            batch.clear();
+            for key in keys {
+                decoder.add_text(&[], None, batch);
+                batch.push(key);
+            }
+        }
         self.verdicts.resize(self.recorder.batch.len(), Verdict::default());
         self.machine.classify_batch(self.recorder.batch.tapes(), &mut self.verdicts);
         self.positions.clear();
         self.positions.extend(self.verdicts.iter().map(|&verdict| self.labels.position(verdict) as u32));
+        self.host.iter().for_each(|host| host.overrule(&mut self.positions));
+    }
+
+    pub fn is_uncertain(&self, record: usize) -> bool {
+        let of_host = self.host.as_ref().and_then(|host| host.is_uncertain(record));
+        of_host.unwrap_or_else(|| self.verdicts[record].is_uncertain())
+    }
+
+    /// How many verdicts of the batch are uncertain.
+    pub fn uncertain(&self) -> usize {
+        match self.host {
+            None => self.verdicts.iter().filter(|verdict| verdict.is_uncertain()).count(),
+            Some(_) => (0..self.verdicts.len()).filter(|&record| self.is_uncertain(record)).count(),
+        }
     }
 
     /// The position of a record's label.

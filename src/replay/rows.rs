@@ -145,7 +145,8 @@ impl<'a> Rows<'a> {
             let text = shown.map_or(Text::default(), |shown| shown.tape(record).text);
             for (slot, column) in (0..=u16::MAX).map(Slot).zip(self.columns) {
                 cell.clear();
-                let kind = column.fill(&mut cell, origin, &tape.key, (text, slot), self.inputs);
+                let kind =
+                    column.fill(&mut cell, origin, (&tape.key, new.is_uncertain(record)), (text, slot), self.inputs);
                 self.format.cell(out, &column.name, kind, &cell);
             }
             out.extend_from_slice(self.format.end());

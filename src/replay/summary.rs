@@ -8,7 +8,7 @@ use anyhow::{Context, Result, bail};
 use serde::{Deserialize, Serialize};
 
 use super::worker::Counts;
-use super::{Changes, Replay};
+use super::{Changes, Host, Replay};
 use crate::traffic::capture::{FileReport, Input};
 
 /// Counts by name. A name whose count is 0 is left out.
@@ -102,6 +102,7 @@ impl Summary {
         let too_late = "requests behind gaps were found after their packets had passed, so those were not written";
         let too_late =
             (counts.too_late > 0).then(|| format!("{} {too_late}; --whole-connections has them", counts.too_late));
+        let refused = replay.policy.host.as_ref().map_or(0, Host::refused);
         Self {
             packets: files.iter().map(|file| file.packets).sum(),
             bytes: files.iter().map(|file| file.bytes).sum(),
@@ -112,7 +113,7 @@ impl Summary {
             defaults: causes(
                 labels().filter(|(label, _)| label.rule.is_none()).map(|(label, hits)| (&*label.action, hits)),
             ),
-            incomplete: causes(counts.tally.incomplete().chain([("stack", counts.too_deep)])),
+            incomplete: causes(counts.tally.incomplete().chain([("stack", counts.too_deep), ("flow_limit", refused)])),
             uncertain: counts.uncertain,
             undecoded: causes(counts.tally.undecoded()),
             unreadable: causes(counts.tally.unreadable()),

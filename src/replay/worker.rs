@@ -84,6 +84,7 @@ impl Worker<'_, '_> {
         let (mut reader, mut tally) = (traffic.reader(), Tally::default());
         while let Some(chunk) = reader.next() {
             worker.sequence = chunk.sequence;
+            worker.old.iter_mut().chain([&mut worker.new]).for_each(|classifier| classifier.start(&chunk));
             chunk.records(
                 &mut tally,
                 #[inline(always)]
@@ -129,7 +130,7 @@ impl Worker<'_, '_> {
         for &position in &new.positions {
             hits[position as usize] += 1;
         }
-        counts.uncertain += new.verdicts.iter().filter(|verdict| verdict.is_uncertain()).count() as u64;
+        counts.uncertain += new.uncertain() as u64;
         counts.too_deep += new.verdicts.iter().filter(|verdict| verdict.is_incomplete()).count() as u64;
         if let Some(mut origins) = self.origins.take() {
             self.report(&origins);

@@ -120,6 +120,28 @@ impl Arena {
         known.entry(condition.clone()).or_insert(image).clone()
     }
 
+    /// `condition` for a replay, with the `value` of each opaque part that has one.
+    pub fn settled(
+        &self,
+        condition: &Condition,
+        value: &dyn Fn(&Opaque) -> Option<Condition>,
+        known: &mut FxHashMap<Condition, Condition>,
+    ) -> Condition {
+        if let Some(image) = known.get(condition) {
+            return image.clone();
+        }
+        let parts: Vec<_> = condition.parts().iter().map(|part| self.settled(part, value, known)).collect();
+        let image = match &**condition {
+            Node::Opaque(opaque) => value(opaque).unwrap_or_else(|| condition.clone()),
+            _ if parts.is_empty() => return condition.clone(),
+            _ if parts == condition.parts() => condition.clone(),
+            Node::Any(_) => self.any(parts),
+            Node::Not(_) => self.not(parts[0].clone()),
+            _ => self.all(parts),
+        };
+        known.entry(condition.clone()).or_insert(image).clone()
+    }
+
     pub fn text(&self, field: TextName, test: TextTest) -> Condition {
         self.intern(Node::Text(field, test))
     }

@@ -7,9 +7,9 @@ use std::sync::Arc;
 use regex_syntax::hir::Hir;
 use rustc_hash::FxHashSet;
 
-use super::{AddressSet, Block, Place, Ranges};
+use super::{AddressSet, Block, Place, Question, Ranges};
 use crate::grammar::{Grammar, NonTerminal};
-use crate::tape::{Field, TextField};
+use crate::tape::{Field, FieldSet, TextField};
 
 pub(crate) type TextName = TextField<Arc<str>>;
 
@@ -79,6 +79,15 @@ impl Condition {
     /// The parts of a conjunction, or else the condition itself.
     pub fn conjuncts(&self) -> &[Self] {
         if let Node::All(parts) = &**self { parts } else { std::slice::from_ref(self) }
+    }
+
+    /// The header fields that this very node tests.
+    pub fn own_fields(&self) -> FieldSet {
+        match **self {
+            Node::Address(field, _) | Node::Number(field, _) => FieldSet::from_iter([field]),
+            Node::EitherAddress(_) => FieldSet::from_iter([Field::Src, Field::Dst]),
+            _ => FieldSet::default(),
+        }
     }
 
     /// What is not known of this very node, to a use that needs `trust`.
@@ -189,4 +198,5 @@ pub(crate) struct Opaque {
     pub place: Place,
     /// Which way into its chain this is for, if its answer can change while a packet walks the rules.
     pub visit: Option<u32>,
+    pub question: Option<Question>,
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Arena, List, ListId, ObjectId, Place};
+use super::{Arena, Host, List, ListId, ObjectId, Place};
 
 #[derive(Default)]
 pub(crate) struct Configuration {
@@ -10,6 +10,8 @@ pub(crate) struct Configuration {
     pub objects: Vec<Object>,
     pub lists: Vec<Arc<List>>,
     pub bindings: Vec<Binding>,
+    /// Filled only for a replay, and only by the formats of Linux.
+    pub host: Host,
     /// The action that plain files give where no rule matches.
     pub default: Option<Arc<str>>,
 }

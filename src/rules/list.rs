@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use rustc_hash::FxBuildHasher;
 
-use super::{Assumption, Condition, Diagnostic, Family, Forbidden, Log, Node, Place, Restraint, Source};
+use super::{Assumption, Change, Condition, Diagnostic, Family, Forbidden, Log, Node, Place, Restraint, Source};
 
 /// A position among the lists of a configuration.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -38,6 +38,8 @@ pub(crate) struct List {
     pub is_chain: bool,
     /// Its entries are addresses with one action, so their order does not matter.
     pub is_address_list: bool,
+    /// What its entries change, by their positions, which ascend. Only a replay reads these.
+    pub changes: Vec<(usize, Change)>,
     /// Those that hold for all its entries.
     pub restraints: Vec<Arc<Restraint>>,
     pub assumptions: Vec<Assumption>,
@@ -58,10 +60,15 @@ impl List {
             is_defined: true,
             is_chain: false,
             is_address_list: false,
+            changes: vec![],
             restraints: vec![],
             assumptions: vec![],
             log: Log::default(),
         }
+    }
+
+    pub fn change(&self, position: usize) -> Option<Change> {
+        self.changes.binary_search_by_key(&position, |&(own, _)| own).ok().map(|at| self.changes[at].1)
     }
 
     /// Keeps findings and merges from the whole list.

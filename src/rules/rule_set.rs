@@ -3,7 +3,9 @@
 use std::ops::Deref;
 use std::sync::Arc;
 
-use super::{Condition, Entry, Forbidden, List, ListId, Restraint};
+use rustc_hash::FxHashMap;
+
+use super::{Arena, Change, Condition, Entry, Forbidden, List, ListId, Opaque, Restraint};
 
 /// The action of a record that no rule and no default decides.
 pub(crate) const NO_MATCH: &str = "no-match";
@@ -39,6 +41,12 @@ impl RuleSet {
         &self.entries[id.0 as usize]
     }
 
+    /// Puts in the rules the `value` of each opaque condition that has one.
+    pub(crate) fn settle(&mut self, arena: &Arena, value: &dyn Fn(&Opaque) -> Option<Condition>) {
+        let mut images = FxHashMap::default();
+        self.rules.iter_mut().for_each(|rule| rule.condition = arena.settled(&rule.condition, value, &mut images));
+    }
+
     pub(crate) fn action<'a>(&'a self, outcome: &'a Outcome) -> &'a str {
         match outcome {
             Outcome::Entry(id) => &self.entry(*id).action,
@@ -58,6 +66,10 @@ impl EntryRef {
     /// Its own restraints, and those of its list.
     pub fn all_restraints(&self) -> impl Iterator<Item = &Arc<Restraint>> {
         self.restraints.iter().chain(&self.list.restraints)
+    }
+
+    pub fn change(&self) -> Option<Change> {
+        self.list.change(self.position as usize)
     }
 
     pub fn is_editable(&self) -> bool {

@@ -14,6 +14,8 @@ pub(crate) mod capture;
 #[cfg(feature = "std")]
 mod chunk;
 #[cfg(feature = "std")]
+pub(crate) mod conntrack;
+#[cfg(feature = "std")]
 mod flow;
 #[cfg(feature = "std")]
 mod options;

@@ -37,6 +37,11 @@ impl<T> Turnstile<T> {
         work(&mut self.wait(sequence).0);
     }
 
+    /// Looks at the value out of turn.
+    pub fn peek<R>(&self, look: impl FnOnce(&T) -> R) -> R {
+        look(&unpoisoned(self.state.lock()).0)
+    }
+
     fn wait(&self, sequence: u64) -> MutexGuard<'_, (T, usize)> {
         let is_early = || self.turn.load(Acquire) != sequence;
         (0..YIELDS).take_while(|_| is_early()).for_each(|_| std::thread::yield_now());

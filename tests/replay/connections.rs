@@ -81,3 +81,20 @@ fn the_summary_counts_what_an_opaque_condition_could_change() {
     let scratch = folder("rule: tcp.syn and opaque \"limit 5/s\" -> accept", &pcap(&FLOW.stream(&["x"])));
     assert_says(&scratch.line("run r c").ok(), &["1 uncertain verdict:"]);
 }
+
+#[test]
+fn impossible_flags_are_invalid_and_start_nothing() {
+    let scan = [0, FIN, SYN | FIN, SYN | RST, FIN | 0x28].map(|flags| FLOW.send(0, flags, ""));
+    assert_eq!(states(&scan), ["invalid"; 5].join(" "));
+    let null_answer = FLOW.reply(0, 0, 0, "");
+    assert_eq!(
+        states(&[FLOW.send(0, FIN, ""), FLOW.syn(), null_answer, FLOW.syn(), FLOW.syn_ack()]),
+        "invalid new invalid new established"
+    );
+}
+
+#[test]
+fn neighbour_discovery_is_untracked() {
+    let frames = [133, 134, 135, 136, 128].map(|kind| frame(&ip6(58, &[kind, 0, 0, 0, 0, 0, 0, 0])));
+    assert_eq!(states(&frames), "untracked untracked untracked untracked new");
+}

@@ -13,6 +13,7 @@ mod errors;
 mod faults;
 mod files;
 mod harness;
+mod host;
 mod http;
 mod limits;
 mod outputs;

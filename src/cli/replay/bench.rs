@@ -8,6 +8,7 @@ use anyhow::Result;
 use clap::Args;
 use serde::Serialize;
 
+use super::host::HostOptions;
 use super::table::TableSource;
 use super::traffic::TrafficOptions;
 use crate::cli::output::{Stdout, print_json};
@@ -52,10 +53,11 @@ struct Timing {
 impl Bench {
     pub fn run(self) -> Result<Status> {
         let start = Instant::now();
-        let table = TableSource::load(&self.table, &self.rules)?;
-        let policy = table.policy(self.path)?;
+        let table = TableSource::load(&self.table, &self.rules, &HostOptions::default())?;
+        let mut options = self.traffic.options();
+        let policy = table.policy(self.path, &mut options)?;
         let load_seconds = start.elapsed().as_secs_f64();
-        let speed = replay::bench(&policy, &self.capture, &self.traffic.options())?;
+        let speed = replay::bench(&policy, &self.capture, &options)?;
         speed.warnings.iter().for_each(warn);
         if self.json {
             print_json(&Timing { speed, load_seconds })?;

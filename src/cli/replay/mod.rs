@@ -1,6 +1,7 @@
 //! The commands that read captures.
 
 mod bench;
+mod host;
 mod matches;
 mod outputs;
 mod print;

@@ -149,7 +149,10 @@ fn doubts(out: &mut impl Write, summary: &Summary) -> io::Result<()> {
     }
     if summary.uncertain > 0 {
         let verdicts = count(summary.uncertain, "uncertain verdict");
-        writeln!(out, "\n{verdicts}: an opaque condition, or an interface that was not given, could change the rule.")?;
+        writeln!(
+            out,
+            "\n{verdicts}: something that the capture does not show, such as an opaque condition, could change the rule."
+        )?;
     }
     if let Some(changes) = summary.changes.as_ref().filter(|changes| changes.old_uncertain > 0) {
         let verdicts = count(changes.old_uncertain, "uncertain verdict");

@@ -8,6 +8,7 @@ use anyhow::{Result, bail, ensure};
 use clap::Args;
 use clap::builder::RangedU64ValueParser;
 
+use super::host::HostOptions;
 use super::matches::MatchLog;
 use super::outputs::{self, Destination};
 use super::table::TableSource;
@@ -28,6 +29,7 @@ use crate::{escape, machine};
   csmc run table.bin examples/sample.pcap
   csmc run rules/ archive/ --verdicts verdicts.csv --columns time,src,http.host
   csmc run new.bin archive/ --against old.bin --write changed=changed.pcap
+  csmc run saved.iptables scan.pcap --as-host --chain INPUT --iif eth0 --assume limit
   tcpdump -U -w - | csmc run table.bin - --verdicts -")]
 pub(in crate::cli) struct Run {
     /// A table from `csmc compile`, or rules to compile
@@ -46,7 +48,7 @@ pub(in crate::cli) struct Run {
     #[arg(long, value_name = "FILE")]
     verdicts: Option<PathBuf>,
 
-    /// More columns for --verdicts: file, time, or any field
+    /// More columns for --verdicts: file, time, uncertain, or any field
     #[arg(long, value_name = "NAMES", value_delimiter = ',', requires = "verdicts")]
     columns: Vec<Column>,
 
@@ -79,6 +81,9 @@ pub(in crate::cli) struct Run {
     path: Option<machine::Path>,
 
     #[command(flatten)]
+    host: HostOptions,
+
+    #[command(flatten)]
     traffic: TrafficOptions,
 
     #[command(flatten)]
@@ -87,9 +92,12 @@ pub(in crate::cli) struct Run {
 
 impl Run {
     pub fn run(self) -> Result<Status> {
+        if let Some(column) = self.columns.iter().find(|column| self.host.as_host && column.reads_requests()) {
+            bail!("--columns {}: --as-host has a row for each packet, and looks for no requests", column.name);
+        }
         let mut captures = &self.captures[..];
-        let new = TableSource::load_first(&self.table, &mut captures, &self.rules)?;
-        let old = self.against.as_ref().map(|path| TableSource::load(path, &self.rules)).transpose()?;
+        let new = TableSource::load_first(&self.table, &mut captures, &self.rules, &self.host)?;
+        let old = self.against.as_ref().map(|path| TableSource::load(path, &self.rules, &self.host)).transpose()?;
         let Inputs { files: mut inputs, warnings } = Inputs::find(captures, self.keep_going)?;
         warnings.iter().for_each(warn);
         if self.list {
@@ -112,7 +120,9 @@ impl Run {
 
     /// Runs the replay and finishes its files.
     fn replay(&self, new: &TableSource, old: Option<&TableSource>, inputs: &mut [Input]) -> Result<Summary> {
-        let (policy, against) = (new.policy(self.path)?, old.map(|old| old.policy(self.path)).transpose()?);
+        let mut options = self.traffic.options();
+        let policy = new.policy(self.path, &mut options)?;
+        let against = old.map(|old| old.policy(self.path, &mut options)).transpose()?;
         let (excerpt_paths, selections) = outputs::selections(&self.write, &policy, against.is_some())?;
         if let Some(path) =
             self.verdicts.as_ref().filter(|own| excerpt_paths.iter().any(|path| outputs::is_same_file(own, path)))
@@ -145,7 +155,7 @@ impl Run {
             policy: &policy,
             against: against.as_ref(),
             inputs,
-            options: &self.traffic.options(),
+            options: &options,
             rows: rows.as_ref(),
             watch: note.as_ref().map(|note| note as _),
             selections: &selections,

@@ -6,7 +6,7 @@ mod options;
 use anyhow::Result;
 use clap::Subcommand;
 
-pub(super) use self::options::{RuleOptions, opaque_summary, take_one};
+pub(super) use self::options::{RuleOptions, opaque_summary, opaque_summary_of, take_one};
 use super::Status;
 
 #[derive(Subcommand)]

@@ -66,6 +66,7 @@ impl RuleOptions {
             family: self.family,
             ipsets: self.ipset.clone(),
             skip_unsupported: self.skip_unsupported,
+            reads_host: false,
             pipes: self.pipes.clone(),
             spares_included: self.spares_included,
             ..formats::Options::default()
@@ -104,9 +105,16 @@ fn tell(warnings: &[Diagnostic], sets: &[RuleSet], trust: Trust) {
 
 /// The lines of the opaque conditions, by kind. What only edits take as unknown is told among their caveats.
 pub(in crate::cli) fn opaque_summary(sets: &[RuleSet], trust: Trust) -> Option<String> {
-    let (mut kinds, trust) = (BTreeMap::<_, BTreeSet<_>>::new(), trust.min(Trust::Comparisons));
     let entries = sets.iter().flat_map(|set| &set.lists).flat_map(|list| &list.entries);
-    Condition::for_each_leaf(entries.map(|entry| &entry.condition), trust, |leaf| {
+    opaque_summary_of(&mut entries.map(|entry| &entry.condition), trust)
+}
+
+pub(in crate::cli) fn opaque_summary_of(
+    conditions: &mut dyn Iterator<Item = &Condition>,
+    trust: Trust,
+) -> Option<String> {
+    let (mut kinds, trust) = (BTreeMap::<_, BTreeSet<_>>::new(), trust.min(Trust::Comparisons));
+    Condition::for_each_leaf(conditions, trust, |leaf| {
         if let Some(opaque) = leaf.unknown(trust) {
             kinds.entry((&opaque.kind, &opaque.place.source.name)).or_default().insert(opaque.place.line);
         }

@@ -3,9 +3,10 @@
 use rustc_hash::FxHashSet;
 
 use super::ipset::IpSets;
+use super::kind::Kind;
 use super::line::{Reader, Target};
 use super::owners;
-use super::table::{BUILT_IN, Chain, Table, Written};
+use super::table::{Chain, Table, Written};
 use crate::formats::context::Context;
 use crate::formats::draft::UNKNOWN;
 use crate::rules::text::words;
@@ -13,7 +14,9 @@ use crate::rules::{
     Assumption, Diagnostic, Entry, Fallback, Family, Fault, Flow, Forbidden, List, Restraint, Results, Trust,
 };
 
-pub(super) fn add<'a>(table: &Table<'a>, family: Family, ipsets: &mut IpSets, context: &mut Context) {
+pub(super) fn add(mut table: Table, family: Family, ipsets: &mut IpSets, context: &mut Context) {
+    table.add_missing_chains();
+    let table = &table;
     let doubts: Vec<_> = table.chains.iter().map(owners::doubt).collect();
     let mut builder = Builder { reader: Reader { table, family, ipsets }, doubts, tracking: vec![] };
     let mut lists: Vec<_> = (0..table.chains.len()).map(|position| builder.list(position, context)).collect();
@@ -30,16 +33,19 @@ pub(super) fn add<'a>(table: &Table<'a>, family: Family, ipsets: &mut IpSets, co
         for (position, chain) in table.chains.iter().enumerate().filter(|(_, chain)| !chain.is_built_in) {
             if !chain.is_declared && !called.contains(&context.list_after(position)) {
                 let fault = Fault::new(chain.name, "no line declares this chain or jumps to it, so it is left out");
-                context.warn(fault.suggest(BUILT_IN));
+                context.warn(fault.suggest(table.kind.built_in().iter().copied()));
             }
         }
     });
     for (mut list, chain) in lists.into_iter().zip(&table.chains) {
-        list.is_root = chain.is_built_in || !has_built_in && !chain.is_missing;
+        list.is_root = table.kind == Kind::Filter && (chain.is_built_in || !has_built_in && !chain.is_missing);
         if chain.is_built_in {
             list.log = strays.clone();
         }
-        context.add_list(list);
+        let id = context.add_list(list);
+        if chain.is_built_in && context.options.reads_host {
+            context.host.chains.push(table.kind.base_chain(chain.name, id));
+        }
     }
 }
 
@@ -56,15 +62,16 @@ impl<'a> Builder<'_, 'a> {
         let (table, source) = (self.reader.table, context.source);
         let chain = &table.chains[position];
         let families = self.reader.family.alone();
-        let mut list = List {
-            families,
-            is_chain: true,
-            is_defined: !chain.is_missing,
-            ..List::new(Some(chain.name.into()), source)
-        };
+        let name =
+            if table.kind == Kind::Filter { chain.name.into() } else { [table.kind.name(), chain.name].join(" ") };
+        let mut list =
+            List { families, is_chain: true, is_defined: !chain.is_missing, ..List::new(Some(name), source) };
         for written in &chain.lines {
             let Some((entry, tracks)) = self.entry(written, context) else { continue };
             self.tracking.extend(tracks.then_some((position, list.entries.len())));
+            if context.options.reads_host {
+                self.note_for_host(written, &entry, &mut list, context);
+            }
             list.entries.push(entry);
         }
         if chain.is_missing {
@@ -110,6 +117,20 @@ impl<'a> Builder<'_, 'a> {
             );
         }
         list
+    }
+
+    /// Takes note of what the line changes, and of what it has the host turn on. Its `entry` is the next of `list`.
+    fn note_for_host(&self, written: &Written, entry: &Entry, list: &mut List, context: &mut Context) {
+        let (family, host) = (self.reader.family, &mut *context.host);
+        if written.only_family().is_some_and(|only| only != family) {
+            return;
+        }
+        let change = written.change(family).filter(|_| entry.flow.callee().is_none());
+        list.changes.extend(change.map(|change| (list.entries.len(), change)));
+        if !host.tracks.contains(&family) {
+            host.tracks.extend(written.turns_on_tracking(change).then_some(family));
+            host.joins.extend(written.turns_on_joining().then_some(family));
+        }
     }
 
     /// The entry, and whether it needs connection tracking.

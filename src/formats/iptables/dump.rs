@@ -1,13 +1,16 @@
-//! Finds the blocks of the filter table in a dump or a list of commands.
+//! Finds the blocks of the tables in a dump or a list of commands.
 
 use super::arguments::{self, Argument, option_name};
-use super::table::{BUILT_IN, COMMANDS_READ, Command, Table};
+use super::kind::Kind;
+use super::table::{COMMANDS_READ, Command, Table};
 use crate::formats::context::Context;
 use crate::formats::lines::without_pager;
 use crate::rules::text::{self, is_one_of, look_up, same};
 use crate::rules::{Family, Fault};
 
-const TABLES: [&str; 5] = ["filter", "nat", "mangle", "raw", "security"];
+fn table_named(name: &str) -> Result<Kind, Fault<'_>> {
+    look_up(&Kind::ALL, name).ok_or_else(|| Fault::new(name, "unknown table").suggest(Kind::ALL.map(|(name, _)| name)))
+}
 
 /// The family of `word`, if it names `iptables`, `ip6tables` or one of their kin.
 fn program(word: &str) -> Option<Family> {
@@ -19,11 +22,11 @@ fn program(word: &str) -> Option<Family> {
 pub(super) fn is_marker(line: &str) -> bool {
     let mut words = text::words(without_pager(line)).skip_while(|word| is_counter(word) || *word == "sudo");
     match (words.next(), words.next()) {
-        (Some(first), None) => first.strip_prefix('*').is_some_and(|table| is_one_of(table, &TABLES)),
+        (Some(first), None) => first.strip_prefix('*').is_some_and(|table| look_up(&Kind::ALL, table).is_some()),
         (Some(first), Some(second)) if program(first).is_some() => option_name(second).is_some(),
         (Some(first), Some(_)) => {
             option_name(first).is_some_and(|option| is_one_of(&option, &["-A", "-I", "-N", "-P", "--append"]))
-                || first.strip_prefix(':').is_some_and(|name| BUILT_IN.contains(&name))
+                || first.strip_prefix(':').is_some_and(|name| Kind::Filter.built_in().contains(&name))
         }
         _ => false,
     }
@@ -44,11 +47,18 @@ fn is_counter(word: &str) -> bool {
     word.starts_with('[') && word.ends_with(']') && word.contains(':')
 }
 
+#[derive(Default)]
 struct Dump<'a> {
     tables: Vec<Table<'a>>,
     /// The program that the last heading or prompt named.
     program: Option<Family>,
-    is_filter: bool,
+    /// The table that lines are for, unless they name one.
+    kind: Kind,
+    /// A line with a `*` has opened it.
+    is_in_block: bool,
+    reads_host: bool,
+    /// What is wrong with the lines of the other tables.
+    faults: Vec<Fault<'a>>,
     /// The `*filter` line that still lacks its `COMMIT`.
     open: Option<&'a str>,
     /// Another table has had its `COMMIT`, and nothing has said since what table the lines are for.
@@ -57,16 +67,17 @@ struct Dump<'a> {
     is_legacy: Option<bool>,
 }
 
-/// The filter tables in `text`: one for each `*filter` block, or for each family of plain commands.
+/// The tables in `text`: one for each block, or for each kind and family of plain commands. Those other than the
+/// filter table are read only for a host.
 pub(super) fn read<'a>(text: &'a str, context: &mut Context) -> Vec<Table<'a>> {
-    let mut dump =
-        Dump { tables: vec![], program: None, is_filter: true, open: None, is_between_tables: false, is_legacy: None };
+    let mut dump = Dump { reads_host: context.options.reads_host, ..Dump::default() };
     for line in text::lines(text).map(without_pager).filter(|line| !line.is_empty()) {
         context.check(dump.line(line));
     }
     if let Some(open) = dump.open {
         context.warn(Fault::new(open, "this table has no `COMMIT`: the file may be cut short"));
     }
+    dump.faults.into_iter().for_each(|fault| context.host.log.error(context.source, fault));
     dump.tables
 }
 
@@ -82,19 +93,18 @@ impl<'a> Dump<'a> {
             return Ok(());
         }
         if let Some(name) = line.strip_prefix('*') {
-            (self.is_filter, self.is_between_tables) = (same(name, "filter"), false);
-            if self.is_filter {
-                self.tables.push(Table::new(self.program, Some(line)));
-                self.open = Some(line);
+            // The lines of an unknown table are kept out of the filter table, so that they make no more errors.
+            let kind = table_named(name);
+            (self.kind, self.is_in_block, self.is_between_tables) =
+                (*kind.as_ref().unwrap_or(&Kind::Mangle), true, false);
+            self.open = if self.kind == Kind::Filter { Some(line) } else { self.open };
+            if self.is_read(self.kind) {
+                self.tables.push(Table::new(self.kind, self.program, Some(line)));
             }
-            return if is_one_of(name, &TABLES) {
-                Ok(())
-            } else {
-                Err(Fault::new(name, "unknown table").suggest(TABLES))
-            };
+            return kind.map(drop);
         }
         if same(line, "COMMIT") {
-            (self.open, self.is_between_tables) = (None, !self.is_filter);
+            (self.open, self.is_in_block, self.is_between_tables) = (None, false, self.kind != Kind::Filter);
             return Ok(());
         }
         let words = arguments::words(line)?;
@@ -120,7 +130,7 @@ impl<'a> Dump<'a> {
                 return Err(fault.help("keep each in a file of its own"));
             }
             (self.program, words) = (Some(family), &words[1..]);
-            (self.is_filter, self.is_between_tables) = (true, false);
+            (self.kind, self.is_between_tables) = (Kind::Filter, false);
         }
         if self.is_between_tables {
             return Err(Fault::new(line, "this line is in no table").help("put it between `*filter` and `COMMIT`"));
@@ -133,14 +143,13 @@ impl<'a> Dump<'a> {
         if let [first, rest @ ..] = words
             && let Some(name) = first.strip_prefix(':')
         {
-            return match rest.first() {
-                _ if !self.is_filter => Ok(()),
+            return self.change(self.kind, |table| match rest.first() {
                 None | Some(&"-") => {
-                    self.table().declare(name);
+                    table.declare(name);
                     Ok(())
                 }
-                Some(policy) => self.table().set_policy(name, policy),
-            };
+                Some(policy) => table.set_policy(name, policy),
+            });
         }
         self.command(line, arguments::arguments(line, words)?)
     }
@@ -148,28 +157,45 @@ impl<'a> Dump<'a> {
     fn command(&mut self, line: &'a str, mut arguments: Vec<Argument<'a>>) -> Result<(), Fault<'a>> {
         let table = arguments.iter().position(|argument| argument.is(&["-t", "--table"]));
         let table = table.map(|at| arguments.remove(at).value()).transpose()?;
-        if let Some(name) = table.filter(|name| !is_one_of(name, &TABLES)) {
-            return Err(Fault::new(name, "unknown table").suggest(TABLES));
-        }
+        let kind = table.map(table_named).transpose()?;
         let command = Command::take(&mut arguments);
         if command.as_ref().is_some_and(|command| command.letter == 'S') {
-            self.is_filter = table.is_none_or(|table| same(table, "filter"));
+            self.kind = kind.unwrap_or_default();
         }
         arguments.retain(|argument| !argument.is(&["-w", "--wait", "-c", "--set-counters", "--counters", "-v", "-n"]));
-        match command {
-            _ if !table.map_or(self.is_filter, |table| same(table, "filter")) => Ok(()),
-            Some(command) => self.table().command(line, &command, arguments),
-            None if arguments.is_empty() => Ok(()),
-            None => Err(Fault::new(line, "this line has no command").help(COMMANDS_READ)),
+        if command.is_none() && arguments.is_empty() {
+            return Ok(());
         }
+        self.change(kind.unwrap_or(self.kind), |table| match command {
+            Some(command) => table.command(line, &command, arguments),
+            None => Err(Fault::new(line, "this line has no command").help(COMMANDS_READ)),
+        })
     }
 
-    fn table(&mut self) -> &mut Table<'a> {
-        let known = self.tables.iter().rposition(|table| table.program == self.program || self.open.is_some());
+    fn is_read(&self, kind: Kind) -> bool {
+        kind == Kind::Filter || self.reads_host
+    }
+
+    /// Does `work` on a table, if that is read. Only a fault in the filter table is an error of the file.
+    fn change(
+        &mut self,
+        kind: Kind,
+        work: impl FnOnce(&mut Table<'a>) -> Result<(), Fault<'a>>,
+    ) -> Result<(), Fault<'a>> {
+        if !self.is_read(kind) {
+            return Ok(());
+        }
+        let is_open = if kind == Kind::Filter { self.open.is_some() } else { self.is_in_block };
+        let known = self.tables.iter().rposition(|own| own.kind == kind && (own.program == self.program || is_open));
         let position = known.unwrap_or(self.tables.len());
         if known.is_none() {
-            self.tables.push(Table::new(self.program, None));
+            self.tables.push(Table::new(kind, self.program, None));
         }
-        &mut self.tables[position]
+        let result = work(&mut self.tables[position]);
+        if kind == Kind::Filter {
+            return result;
+        }
+        self.faults.extend(result.err());
+        Ok(())
     }
 }

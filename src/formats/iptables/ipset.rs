@@ -28,9 +28,11 @@ struct Set {
     /// The `netmask` option, by which an address stands for its network.
     prefix: Option<u32>,
     members: Vec<Vec<Part>>,
+    /// Those marked `nomatch`. Of the members that hold a packet, the narrowest counts.
+    exceptions: Vec<Vec<Part>>,
     places: Vec<Place>,
     inner: Vec<String>,
-    /// It holds what csmc does not test, such as MAC addresses or exceptions, or traffic changes it.
+    /// It holds what csmc does not test, such as MAC addresses, or traffic changes it.
     is_opaque: bool,
     /// Its members expire, so something must keep adding them.
     has_timeout: bool,
@@ -91,13 +93,15 @@ impl IpSets {
             }
             [verb, name, member, ref options @ ..] if is_one_of(verb, &["add", "-A"]) => {
                 let set = self.sets.get_mut(name).ok_or_else(|| Fault::new(name, "no `create` line names this set"))?;
-                set.is_opaque |= options.contains(&"nomatch") || member.contains("icmp");
+                set.is_opaque |= member.contains("icmp");
                 set.places.push(source.place(member));
                 set.has_timeout |= has_timeout(options);
                 if set.shape == ["set"] {
                     set.inner.push(member.into());
                 } else if !set.is_opaque {
-                    set.members.push(set.member(member)?);
+                    let parts = set.member(member)?;
+                    let is_exception = options.iter().any(|option| same(option, "nomatch"));
+                    if is_exception { &mut set.exceptions } else { &mut set.members }.push(parts);
                 }
             }
             _ => return Err(Fault::new(line, "this is not a line of `ipset save`")),
@@ -193,18 +197,49 @@ impl Set {
 
     fn test(&self, is_source: &[bool], arena: &Arena) -> Option<Condition> {
         let has_no_ports = |part: &Part| matches!(part, Part::Ports(Some(protocol), _) if ![TCP, UDP, numbers::SCTP].contains(protocol));
-        if self.is_opaque || is_source.len() < self.shape.len() || self.members.iter().flatten().any(has_no_ports) {
+        let all = || self.members.iter().chain(&self.exceptions);
+        if self.is_opaque || is_source.len() < self.shape.len() || all().flatten().any(has_no_ports) {
             return None;
         }
-        // Members that differ only in their first part make one test.
-        let mut by_rest: BTreeMap<&[Part], Vec<Part>> = BTreeMap::new();
-        self.members.iter().for_each(|member| by_rest.entry(&member[1..]).or_default().push(member[0]));
-        let alternatives = by_rest.into_iter().map(|(rest, firsts)| {
-            let parts = [&firsts[..]].into_iter().chain(rest.chunks(1));
-            arena.all(parts.zip(is_source).map(|(parts, &is_source)| any_of(parts, is_source, arena)))
-        });
+        if self.exceptions.is_empty() {
+            return Some(any_member(&mut self.members.iter(), is_source, arena));
+        }
+        let ranked = all().enumerate().map(|(at, member)| Some((self.width(member)?, at < self.members.len(), member)));
+        let mut ranked = ranked.collect::<Option<Vec<_>>>()?;
+        ranked.sort_unstable();
+        let (mut alternatives, mut excepted) = (Vec::new(), Vec::new());
+        for run in ranked.chunk_by(|one, other| one.1 == other.1) {
+            let test = any_member(&mut run.iter().map(|&(_, _, member)| member), is_source, arena);
+            match run[0] {
+                (_, true, _) => alternatives.push(arena.all([test, arena.not(arena.any(excepted.clone()))])),
+                (_, false, _) => excepted.push(test),
+            }
+        }
         Some(arena.any(alternatives))
     }
+
+    /// How many free bits each network of a member has. Linux tries the members in the order of these. `None` for a
+    /// range that is no prefix, which `ipset` would cut into several.
+    fn width(&self, member: &[Part]) -> Option<Vec<u32>> {
+        let free_bits = |(_, part): (_, &Part)| match *part {
+            Part::Addresses(Block::Range(_, first, last)) => {
+                let free = last - first;
+                (free & free.wrapping_add(1) == 0 && first & free == 0).then_some(free.count_ones())
+            }
+            _ => None,
+        };
+        self.shape.iter().zip(member).filter(|(kind, _)| *kind == "net").map(free_bits).collect()
+    }
+}
+
+/// The test that a packet is one of `members`. Those that differ only in their first part make one test.
+fn any_member(members: &mut dyn Iterator<Item = &Vec<Part>>, is_source: &[bool], arena: &Arena) -> Condition {
+    let mut by_rest: BTreeMap<&[Part], Vec<Part>> = BTreeMap::new();
+    members.for_each(|member| by_rest.entry(&member[1..]).or_default().push(member[0]));
+    arena.any(by_rest.into_iter().map(|(rest, firsts)| {
+        let parts = [&firsts[..]].into_iter().chain(rest.chunks(1));
+        arena.all(parts.zip(is_source).map(|(parts, &is_source)| any_of(parts, is_source, arena)))
+    }))
 }
 
 /// The test that one side of a packet is in one of `parts`, which are of one kind.

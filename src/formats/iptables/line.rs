@@ -4,8 +4,8 @@ use super::arguments::Argument;
 use super::ipset::IpSets;
 use super::matches::Match;
 use super::modules::{self, CONTINUING, PLAIN, VERDICT_OPTIONS, VERDICTS};
-use super::protocols;
 use super::table::{JUMPS, Table, Written};
+use super::{host, protocols};
 use crate::formats::context::Context;
 use crate::formats::draft::{Draft, is_unknown_name};
 use crate::rules::text::{self, is_one_of, look_up, same};
@@ -89,7 +89,8 @@ impl<'a> Reader<'_, 'a> {
                 if target.replace(found).is_some() {
                     return Err(Fault::new(argument.text, "a line has one target"));
                 }
-                takes_options = matches!(found, Target::Continue);
+                let is_own = self.table.kind.own_verdict(argument.value()?).is_some();
+                takes_options = matches!(found, Target::Continue) || is_own;
             } else if look_up(&NAMESAKES, modules[module].name).is_some_and(|option| argument.is(&[option])) {
                 modules[module].options.push(argument);
             } else if argument.family().is_some() {
@@ -209,21 +210,25 @@ impl<'a> Reader<'_, 'a> {
             _ => {}
         }
         let opaque = context.unknown_at(name, place, &mut module.words());
-        draft.test(context.arena.opaque(Opaque { visit: modules::may_change(name).then_some(0), ..opaque }));
+        let question = host::question(name, &module.options, self.family);
+        draft.test(context.arena.opaque(Opaque { visit: modules::may_change(name).then_some(0), question, ..opaque }));
     }
 
     fn target(&self, argument: &Argument<'a>) -> Result<Target, Fault<'a>> {
         let (name, is_goto) = (argument.value()?, argument.is(&["-g", "--goto"]));
+        let kind = self.table.kind;
         match self.table.find(name) {
             Some(chain) if self.table.chains[chain].is_built_in => {
                 Err(Fault::new(name, "a built-in chain cannot be a target"))
             }
             Some(chain) => Ok(if is_goto { Target::Goto(chain) } else { Target::Jump(chain) }),
             None if same(name, "RETURN") => Ok(Target::Return),
-            None if is_one_of(name, &CONTINUING) && !is_goto => Ok(Target::Continue),
-            None => look_up(&VERDICTS, name).map(Target::Verdict).ok_or_else(|| {
-                let fault =
-                    Fault::new(name, format!("`{name}` is neither a chain of the filter table nor a known target"));
+            None if (is_one_of(name, &CONTINUING) || kind.continues_after(name)) && !is_goto => Ok(Target::Continue),
+            None => look_up(&VERDICTS, name).or(kind.own_verdict(name)).map(Target::Verdict).ok_or_else(|| {
+                let fault = Fault::new(
+                    name,
+                    format!("`{name}` is neither a chain of the {} table nor a known target", kind.name()),
+                );
                 let known = self
                     .table
                     .chains

@@ -5,8 +5,10 @@ use super::protocols;
 use crate::formats::context::Context;
 use crate::formats::draft::{IcmpNames, icmp_fields, icmp_message, icmp_test};
 use crate::rules::numbers::{self, ACK, FIN, RST, SYN};
-use crate::rules::text::{is_one_of, look_up, same};
-use crate::rules::{Block, Condition, Family, Fault, Pattern, PatternKind, Ranges, TextName, TextTest};
+use crate::rules::text::{is_one_of, look_up, same, words};
+use crate::rules::{
+    Block, Condition, Family, Fault, Inquiry, Opaque, Pattern, PatternKind, Question, Ranges, TextName, TextTest,
+};
 use crate::tape::{Field, Fragment, TextField};
 
 #[rustfmt::skip]
@@ -140,9 +142,7 @@ impl Match {
                     Field::CtState,
                     states.into_iter().map(|state| range(Field::CtState, state)).collect::<Result<_, _>>()?,
                 );
-                let both = [Some(test), (!nat.is_empty()).then(|| context.opaque("conntrack", argument.text))]
-                    .into_iter()
-                    .flatten();
+                let both = [test].into_iter().chain((!nat.is_empty()).then(|| translated(&nat, argument, context)));
                 if argument.is_negated { arena.all(both) } else { arena.any(both) }
             }
             Self::Number(field) => number(field, Ranges::from_iter([range(field, argument.value()?)?])),
@@ -155,6 +155,13 @@ impl Match {
             }
         })
     }
+}
+
+/// The part of `--ctstate` that names the translated `sides`.
+fn translated(sides: &[&str], argument: &Argument, context: &Context) -> Condition {
+    let topic = Inquiry::Translated { source: is_one_of("snat", sides), destination: is_one_of("dnat", sides) };
+    let opaque = context.unknown_at("conntrack", argument.text, &mut words(argument.text));
+    context.arena.opaque(Opaque { question: Some(Question { topic, is_negated: argument.is_negated }), ..opaque })
 }
 
 fn block(text: &str, family: Family) -> Result<Block, Fault<'_>> {

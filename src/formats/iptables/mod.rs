@@ -1,11 +1,13 @@
-//! The filter table of `iptables-save`, `ip6tables-save` and `iptables -S`.
+//! The filter table of `iptables-save`, `ip6tables-save` and `iptables -S`, and for a host the other tables too.
 //!
 //! `dump` carries out the file's commands on a `table`, and `chains` then reads each `line` of it.
 
 mod arguments;
 mod chains;
 mod dump;
+mod host;
 mod ipset;
+mod kind;
 mod line;
 mod matches;
 mod modules;
@@ -17,6 +19,7 @@ mod write;
 use std::sync::Arc;
 
 use self::ipset::IpSets;
+use self::kind::Kind;
 use self::table::Table;
 use super::context::{Context, Reading};
 use super::edit::Edit;
@@ -65,19 +68,9 @@ impl Format for Iptables {
 
 fn read(ipsets: &mut IpSets, context: &mut Context) {
     let source = context.source;
-    let mut tables: Vec<(Family, Table)> = Vec::new();
-    for block in dump::read(&source.text, context).into_iter().filter(|table| !table.chains.is_empty()) {
-        let family = block.family(context.options.family);
-        match tables.iter_mut().find(|(known, _)| *known == family) {
-            Some((_, table)) if !table.is_restated_by(&block) => table.absorb(block),
-            Some(_) => {
-                let twice = about(&source.path, format!("there are two {family} filter tables"));
-                context.log.errors.push(twice.help("keep one in each file"));
-                tables.push((family, block));
-            }
-            None => tables.push((family, block)),
-        }
-    }
+    let blocks = dump::read(&source.text, context).into_iter().filter(|table| !table.chains.is_empty());
+    let (filters, others) = blocks.partition(|block| block.kind == Kind::Filter);
+    let tables = gather(filters, context.options.family, context);
     let is_foreign = |asked: &Family| !tables.is_empty() && tables.iter().all(|(family, _)| family != asked);
     if let Some(asked) = context.options.family.filter(is_foreign) {
         let warning = about(&source.path, format!("these rules are not for {asked}, whatever `--family` says"));
@@ -86,8 +79,30 @@ fn read(ipsets: &mut IpSets, context: &mut Context) {
     if tables.is_empty() && context.log.errors.is_empty() {
         context.log.errors.push(about(&source.path, "there is no filter table here, and csmc reads no other"));
     }
-    for (family, mut table) in tables {
-        table.add_missing_chains();
-        chains::add(&table, family, ipsets, context);
+    let likely = if let [(family, _)] = tables[..] { Some(family) } else { context.options.family };
+    tables.into_iter().for_each(|(family, table)| chains::add(table, family, ipsets, context));
+    let ((), log) = context.aside(|context| {
+        gather(others, likely, context)
+            .into_iter()
+            .for_each(|(family, table)| chains::add(table, family, ipsets, context))
+    });
+    context.host.log.extend(&log);
+}
+
+/// Makes one table of the blocks of each kind and family. One whose text does not tell is of the `likely` family.
+fn gather<'a>(blocks: Vec<Table<'a>>, likely: Option<Family>, context: &mut Context) -> Vec<(Family, Table<'a>)> {
+    let mut tables: Vec<(Family, Table)> = Vec::new();
+    for block in blocks {
+        let family = block.family(likely);
+        match tables.iter_mut().find(|(known, table)| (*known, table.kind) == (family, block.kind)) {
+            Some((_, table)) if !table.is_restated_by(&block) => table.absorb(block),
+            Some(_) => {
+                let twice = about(&context.source.path, format!("there are two {family} {} tables", block.kind.name()));
+                context.log.errors.push(twice.help("keep one in each file"));
+                tables.push((family, block));
+            }
+            None => tables.push((family, block)),
+        }
     }
+    tables
 }

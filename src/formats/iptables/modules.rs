@@ -20,13 +20,13 @@ const REMEMBERING: [&str; 7] = ["recent", "limit", "hashlimit", "connlimit", "qu
 
 /// The modules and targets that turn connection tracking on, and with it the joining of fragments.
 #[rustfmt::skip]
-const TRACKING: [&str; 9] = [
+pub(super) const TRACKING: [&str; 9] = [
     "state", "conntrack", "connlimit", "connmark", "connbytes", "connlabel", "helper", "connsecmark", "synproxy",
 ];
 
 /// Whether all that the module does is known.
 pub(super) fn is_known(module: &str) -> bool {
-    is_one_of(module, &STATELESS) || is_one_of(module, &REMEMBERING) || tracks(module)
+    is_one_of(module, &STATELESS) || is_one_of(module, &REMEMBERING) || is_one_of(module, &TRACKING)
 }
 
 /// Whether the module may keep something of the packets that it sees.
@@ -37,10 +37,6 @@ pub(super) fn may_remember(module: &str) -> bool {
 /// Whether a line between two visits to the module can change its answer for one packet.
 pub(super) fn may_change(module: &str) -> bool {
     may_remember(module) || is_one_of(module, &["mark", "connmark", "connlabel", "set", "tcpmss"])
-}
-
-pub(super) fn tracks(name: &str) -> bool {
-    is_one_of(name, &TRACKING)
 }
 
 /// The targets that end a packet's walk, and the action that each is reported as.

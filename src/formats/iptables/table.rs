@@ -1,16 +1,16 @@
-//! The chains of a filter table, as its commands leave them.
+//! The chains of a table, as its commands leave them.
 
 use std::collections::VecDeque;
 
 use rustc_hash::FxHashMap;
 
 use super::arguments::Argument;
-use super::modules::{self, CONTINUING, VERDICTS};
+use super::kind::Kind;
+use super::modules::{CONTINUING, TRACKING, VERDICTS};
 use crate::rules::address::looks_like_address;
 use crate::rules::text::{is_one_of, look_up, same};
 use crate::rules::{Family, Fault, near_miss};
 
-pub(super) const BUILT_IN: [&str; 3] = ["INPUT", "FORWARD", "OUTPUT"];
 pub(super) const JUMPS: [&str; 4] = ["-j", "--jump", "-g", "--goto"];
 
 pub(super) struct Written<'a> {
@@ -33,9 +33,14 @@ impl<'a> Written<'a> {
         self.arguments.iter().find_map(Argument::family)
     }
 
-    pub fn needs_tracking(&self) -> bool {
+    /// Whether it has a module or a target of one of these names.
+    pub fn uses(&self, names: &[&str]) -> bool {
         let named = self.arguments.iter().filter(|argument| argument.is(&["-m", "--match", "-j", "--jump"]));
-        named.flat_map(|argument| &argument.values).any(|name| modules::tracks(name))
+        named.flat_map(|argument| &argument.values).any(|name| is_one_of(name, names))
+    }
+
+    pub fn needs_tracking(&self) -> bool {
+        self.uses(&TRACKING)
     }
 }
 
@@ -62,13 +67,14 @@ impl Chain<'_> {
 
 #[derive(Default)]
 pub(super) struct Table<'a> {
+    pub kind: Kind,
     /// The family of the program that wrote or would read it.
     pub program: Option<Family>,
     pub chains: Vec<Chain<'a>>,
     positions: FxHashMap<&'a str, usize>,
     /// No chain has lines from before the file.
     is_flushed: bool,
-    /// Its `*filter` line, if it has one.
+    /// Its line with a `*`, if it has one.
     heading: Option<&'a str>,
     pub has_several_blocks: bool,
     /// The heading of a later block whose lines meet those of an earlier one.
@@ -76,8 +82,8 @@ pub(super) struct Table<'a> {
 }
 
 impl<'a> Table<'a> {
-    pub fn new(program: Option<Family>, heading: Option<&'a str>) -> Self {
-        Self { program, heading, is_flushed: heading.is_some(), ..Self::default() }
+    pub fn new(kind: Kind, program: Option<Family>, heading: Option<&'a str>) -> Self {
+        Self { kind, program, heading, is_flushed: heading.is_some(), ..Self::default() }
     }
 
     /// Whether it seems to be all of a host's table, and not a part that is added to others.
@@ -122,7 +128,8 @@ impl<'a> Table<'a> {
 
     /// Adds the chains that lines jump to and the file lacks. A name that is close to a known one is left to be an error.
     pub fn add_missing_chains(&mut self) {
-        let targets = VERDICTS.iter().map(|&(name, _)| name).chain(CONTINUING).chain(["RETURN"]).chain(BUILT_IN);
+        let targets = VERDICTS.iter().map(|&(name, _)| name).chain(CONTINUING).chain(["RETURN"]);
+        let targets = targets.chain(self.kind.built_in().iter().copied());
         let is_slip = |name: &str| {
             let declared = self.chains.iter().map(|chain| chain.name);
             // Shorewall has chains called `Drop` and `Reject`.
@@ -131,6 +138,8 @@ impl<'a> Table<'a> {
                 return false;
             }
             name.is_empty()
+                || self.kind.own_verdict(name).is_some()
+                || self.kind.continues_after(name)
                 || name.starts_with('$')
                 || near_miss(name, targets.clone()).is_some()
                 || self.is_whole() && near_miss(name, declared).is_some()
@@ -141,7 +150,7 @@ impl<'a> Table<'a> {
 
     /// Names respect case, so a user's `input` is not `INPUT`; without such a chain it is.
     pub fn find(&self, name: &str) -> Option<usize> {
-        let built_in = || self.positions.get(BUILT_IN.iter().find(|known| same(name, known))?);
+        let built_in = || self.positions.get(self.kind.built_in().iter().find(|known| same(name, known))?);
         self.positions.get(name).or_else(built_in).copied()
     }
 
@@ -156,7 +165,8 @@ impl<'a> Table<'a> {
     }
 
     fn add(&mut self, name: &'a str, may_be_built_in: bool) -> &mut Chain<'a> {
-        let built_in = BUILT_IN.into_iter().find(|&known| known == name || may_be_built_in && same(name, known));
+        let built_in =
+            self.kind.built_in().iter().copied().find(|&known| known == name || may_be_built_in && same(name, known));
         let name = built_in.unwrap_or(name);
         let position = *self.positions.entry(name).or_insert(self.chains.len());
         if position == self.chains.len() {
@@ -185,7 +195,9 @@ impl<'a> Table<'a> {
         let action = action.ok_or_else(|| Fault::new(policy, "a policy is `ACCEPT` or `DROP`"))?;
         let chain = self.add(name, true);
         if !chain.is_built_in {
-            return Err(Fault::new(name, "only INPUT, FORWARD and OUTPUT have a policy in the filter table"));
+            let (last, others) = self.kind.built_in().split_last().expect("each table has built-in chains");
+            let (others, table) = (others.join(", "), self.kind.name());
+            return Err(Fault::new(name, format!("only {others} and {last} have a policy in the {table} table")));
         }
         chain.policy = Some(action);
         Ok(())
@@ -289,7 +301,7 @@ impl<'a> Command<'a> {
         // In lower case, only what cannot be an option of a rule: `-s` is never `-S`, nor `-f` a flush.
         let in_lower_case = |argument: &Argument| match (short(argument)?, &argument.values[..]) {
             (letter @ ('a' | 'n'), [_]) | (letter @ 'p', [_, _]) => Some(letter.to_ascii_uppercase()),
-            ('i', [chain, ..]) if is_one_of(chain, &BUILT_IN) => Some('I'),
+            ('i', [chain, ..]) if is_one_of(chain, Kind::Mangle.built_in()) => Some('I'),
             _ => None,
         };
         let found = arguments.iter().enumerate().find_map(|(at, argument)| Some((at, proper(argument)?)));

@@ -227,5 +227,5 @@ fn is_no_host(pattern: &Pattern) -> bool {
 fn opaque(source: &Arc<Source>, quoted: &Quoted) -> Opaque {
     let text = quoted.string();
     let kind = words(&text).find(|word| word.starts_with(char::is_alphabetic)).unwrap_or("opaque").to_owned();
-    Opaque { kind, text, place: source.place(quoted.text), visit: None }
+    Opaque { kind, text, place: source.place(quoted.text), visit: None, question: None }
 }

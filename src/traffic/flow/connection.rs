@@ -4,6 +4,7 @@ use super::stream::{Context, Segment, Stream};
 use super::{Carrier, Stamp};
 use crate::tape::CtState;
 use crate::traffic::Loss;
+use crate::traffic::conntrack::{has_possible_flags, is_untracked_icmp6};
 use crate::traffic::http::starts_with_known_method;
 use crate::traffic::packet::{Packet, Transport};
 
@@ -16,6 +17,8 @@ const SYN_ACK: u8 = SYN | ACK;
 #[derive(Default)]
 struct Side {
     seen: bool,
+    /// It has sent a packet that was not invalid.
+    has_spoken: bool,
     /// The sequence numbers of the SYN and the FIN.
     syn: Option<u32>,
     fin: Option<u32>,
@@ -50,9 +53,8 @@ pub(super) struct Connection {
 }
 
 impl Connection {
-    pub fn new(id: u64, first: &Packet, follows_closed: bool) -> Self {
-        let picked_up = matches!(first.transport, Transport::Tcp { flags, .. } if flags & (SYN | ACK | RST) != SYN);
-        Self { id, picked_up, follows_closed, ..Self::default() }
+    pub fn new(id: u64, follows_closed: bool) -> Self {
+        Self { id, follows_closed, ..Self::default() }
     }
 
     /// Whether the packet opens a new connection with the same addresses and ports.
@@ -92,7 +94,17 @@ impl Connection {
         let id = self.id;
         let [first, second] = &mut self.sides;
         let (own, other) = if side { (second, first) } else { (first, second) };
-        let state = if self.picked_up || other.seen { CtState::Established } else { CtState::New };
+        let state = match packet.transport {
+            Transport::Tcp { flags, .. } if !has_possible_flags(flags) => CtState::Invalid,
+            Transport::Icmp6 { kind, .. } if is_untracked_icmp6(kind) => CtState::Untracked,
+            Transport::Tcp { flags, .. } if !own.has_spoken && !other.has_spoken && flags & (SYN | ACK) != SYN => {
+                self.picked_up = true;
+                CtState::Established
+            }
+            _ if self.picked_up || other.has_spoken => CtState::Established,
+            _ => CtState::New,
+        };
+        own.has_spoken |= state != CtState::Invalid;
         // The data of a fragment is read with the whole datagram.
         if let (Transport::Tcp { flags, mut sequence, acknowledged }, false) = (packet.transport, packet.fragmented) {
             cx.answered = other.stream.carries_responses();

@@ -68,7 +68,7 @@ impl Shard {
             old => {
                 let follows_closed = old.is_some_and(|place| self.connections.get(place).is_closed());
                 self.make_room(old, findings);
-                self.connections.insert(route.flow, Connection::new(stamp.number, packet, follows_closed), self.clock)
+                self.connections.insert(route.flow, Connection::new(stamp.number, follows_closed), self.clock)
             }
         };
         let reassembles = self.reassembles;

@@ -5,14 +5,14 @@ use etherparse::{Ipv4HeaderSlice, Ipv6FragmentHeaderSlice, Ipv6HeaderSlice};
 use super::link::{IPV4, IPV6};
 use super::{Fault, Packet, skip, split};
 
-const ICMP: u8 = 1;
+pub(crate) const ICMP: u8 = 1;
 pub(crate) const TCP: u8 = 6;
 pub(crate) const UDP: u8 = 17;
 const FRAGMENT: u8 = 44;
 const AUTHENTICATION: u8 = 51;
-const ICMP6: u8 = 58;
+pub(crate) const ICMP6: u8 = 58;
 const NO_NEXT_HEADER: u8 = 59;
-const SCTP: u8 = 132;
+pub(crate) const SCTP: u8 = 132;
 
 /// Whether an IPv6 header of this type leads on to another: hop-by-hop, routing and destination options among them.
 pub(crate) fn is_extension(protocol: u8) -> bool {

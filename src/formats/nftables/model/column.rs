@@ -5,7 +5,9 @@ use std::cell::OnceCell;
 use super::statements::opaque;
 use crate::formats::nftables::subject::{Cell, FAMILIES, Problem, STATES, Subject};
 use crate::formats::nftables::syntax::Operator;
-use crate::rules::{Arena, Block, Condition, Family, Opaque, Pattern, PatternKind, Place, Ranges, TextName, TextTest};
+use crate::rules::{
+    Arena, Block, Condition, Family, Inquiry, Opaque, Pattern, PatternKind, Place, Question, Ranges, TextName, TextTest,
+};
 use crate::tape::{Field, Fragment, TextField};
 
 /// The IPv6 headers that csmc passes over on its way to the protocol.
@@ -175,8 +177,12 @@ impl Column<'_> {
     fn next_header(&self, passing: &Ranges<u16>) -> Condition {
         let arena = self.arena;
         let is_fragment = arena.numbers(Field::Fragment, [(Fragment::First as u16, Fragment::Later as u16)]);
-        let unknown =
-            || Opaque { visit: None, ..opaque("ip6 nexthdr", "ip6 nexthdr: IPv6 extension headers", self.place) };
+        let question = Some(Question { topic: Inquiry::Extensions, is_negated: false });
+        let unknown = || Opaque {
+            visit: None,
+            question,
+            ..opaque("ip6 nexthdr", "ip6 nexthdr: IPv6 extension headers", self.place)
+        };
         let is_extended = arena.any([is_fragment, self.has_extensions.get_or_init(|| arena.opaque(unknown())).clone()]);
         let plain = arena.all([arena.number(Field::Proto, passing.clone()), arena.not(is_extended.clone())]);
         match self.some_of(passing, EXTENSIONS, "such a first extension header") {

@@ -147,7 +147,7 @@ impl<'r> Builder<'r, '_, '_> {
         Ok(self.entry(reading, flow, ""))
     }
 
-    fn entry(&self, Reading { rule, draft, .. }: Reading, flow: Flow, action: &str) -> Entry {
+    pub(super) fn entry(&self, Reading { rule, draft, .. }: Reading, flow: Flow, action: &str) -> Entry {
         let mut entry = Entry { flow, ..draft.entry_at(rule.place.clone(), action.into(), self.context.arena) };
         // What an observer sees is its own affair, so it is like no other rule.
         if entry.observes() {

@@ -44,7 +44,7 @@ impl Question<'_> {
             _ if name.starts_with("fib") => "fib".into(),
             _ => Vec::from_iter(name.split(' ').take(2)).join(" "),
         };
-        Opaque { kind, text, place: self.place.clone(), visit: may_change.then_some(0) }
+        Opaque { kind, text, place: self.place.clone(), visit: may_change.then_some(0), question: None }
     }
 }
 
@@ -76,7 +76,10 @@ impl Builder<'_, '_, '_> {
                 || self.reach.is_rewritten(question.chain, selector)
         };
         let may_change = is_changed || lifetime != Lifetime::Lasting || key.iter().any(changes);
-        let unknown = || question.opaque(question.text(group), may_change);
+        let unknown = || Opaque {
+            question: super::host::question(question.written, group),
+            ..question.opaque(question.text(group), may_change)
+        };
         if is_changed || lifetime == Lifetime::Stateful {
             return Ok(arena.opaque(unknown()));
         }

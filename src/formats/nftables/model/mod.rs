@@ -2,6 +2,7 @@
 
 mod column;
 mod entries;
+mod host;
 mod lookup;
 mod matches;
 mod reach;
@@ -18,8 +19,8 @@ use super::ruleset::{Base, Chain, Ruleset, Table, TableFamily};
 use crate::formats::context::Context;
 use crate::formats::netfilter;
 use crate::rules::{
-    Assumption, Binding, Combination, Diagnostic, Fallback, Forbidden, List, ListId, Object, ObjectId, Restraint,
-    Results, Source,
+    Assumption, Binding, Change, Combination, Diagnostic, Entry, Fallback, Forbidden, List, ListId, Object, ObjectId,
+    Restraint, Results, Source,
 };
 
 /// A chain of any table.
@@ -63,6 +64,8 @@ struct Builder<'r, 'c, 'a> {
     reach: Reach<'r>,
     /// How many entries have been made.
     made: u32,
+    /// For a host: the changes that the rule at hand makes in passing, each with an entry for the packets that get it.
+    changes: Vec<(Entry, Change)>,
 }
 
 /// Adds a list for each chain of each table, in their order. Of the included files, edits may change those that are
@@ -86,6 +89,7 @@ pub(super) fn add(ruleset: &Ruleset, editable: &FxHashSet<*const Source>, contex
         lookups,
         reach,
         made: 0,
+        changes: vec![],
     };
     builder.find_reach();
 
@@ -144,10 +148,16 @@ impl Builder<'_, '_, '_> {
         for (number, rule) in (1..).zip(&chain.rules) {
             let (first, name) = (list.entries.len(), || format!("{} {} rule {number}", table.key(), chain.name.text));
             match self.entries(position, rule, &name) {
+                Ok(entries) if self.context.options.reads_host => {
+                    self.add_with_changes(&mut list, entries, rule, table.family)
+                }
                 Ok(entries) => list.entries.extend(entries),
                 Err(fault) => self.context.log.add_error(fault),
             }
             tracking.extend((rule.needs_tracking() && list.entries.len() > first).then_some(first));
+        }
+        if self.context.options.reads_host {
+            self.add_to_host(member);
         }
         if chain.base.is_some() {
             let action = if chain.drops_by_policy { "drop" } else { "accept" }.into();

@@ -44,7 +44,7 @@ impl Reading<'_> {
 }
 
 pub(super) fn opaque(kind: &str, text: &str, place: &Place) -> Opaque {
-    Opaque { kind: kind.into(), text: text.into(), place: place.clone(), visit: Some(0) }
+    Opaque { kind: kind.into(), text: text.into(), place: place.clone(), visit: Some(0), question: None }
 }
 
 impl Builder<'_, '_, '_> {
@@ -173,6 +173,7 @@ impl Builder<'_, '_, '_> {
     ) -> Result<(), Diagnostic> {
         let (needs, arena) = (self.needs(reading, &effect.selectors, place)?, self.context.arena);
         self.add_tests(reading, needs, place, &|| format!("the headers for {}", effect.text));
+        self.note_change(reading, effect);
         let may_be_absent = |selector: &Selector| {
             let is_there = selector.name.starts_with("meta ") && !selector.name.starts_with("meta sk");
             let subject = Subject::of(&selector.name, self.members[reading.chain].table.family);
