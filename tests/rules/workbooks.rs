@@ -63,3 +63,59 @@ fn a_huge_merged_cell_is_an_error() {
         with_rows(&[(1, "Source|Action"), (2, &long), (1_000_000, "|two")], r#"<mergeCell ref="A2:A999999"/>"#);
     assert!(scratch.csmc(&[&"convert", &"a.xlsx"]).error().contains("at most 128 MiB"));
 }
+
+const HEADER: (u32, &str) = (1, "Source|Port|Action");
+
+/// What `merge` says of these rows below the header.
+fn merging(rows: &[&str], merged: &str) -> String {
+    let rows = Vec::from_iter([HEADER].into_iter().chain((2..).zip(rows.iter().copied())));
+    merging_sheet(worksheet(&rows, merged))
+}
+
+fn merging_sheet(sheet: String) -> String {
+    let scratch = Scratch::new();
+    scratch.write("a.xlsx", workbook(&[("Rules", sheet)]));
+    let run = scratch.csmc(&[&"merge", &"a.xlsx", &"-o", &"b.xlsx"]);
+    run.stdout + &run.stderr
+}
+
+#[test]
+fn rows_that_share_a_merged_cell_are_left_alone() {
+    let rows = ["10.0.0.0/24|22|allow", "|53|allow", "10.0.1.0/24|22|allow"];
+    let said = merging(&rows, r#"<mergeCell ref="A2:A3"/>"#);
+    assert!(said.contains("No row needs to change") && said.contains("shares a merged cell"), "{said}");
+}
+
+#[test]
+fn a_formula_stops_a_merge_unless_it_only_numbers_the_rows() {
+    let formula = r#" t="str"><f>A2</f><v>10.0.0.0/24</v>|53|allow"#;
+    let said = merging(&["10.0.0.0/24|22|allow", "10.0.1.0/24|22|allow", formula], "");
+    assert!(said.contains("No row needs to change") && said.contains("comes from a formula"), "{said}");
+    let rows = [(1, "No|Port|Action"), (2, "><v>1</v>|20-25|allow"), (3, "><f>A2+1</f><v>2</v>|22|allow")];
+    assert!(merging_sheet(worksheet(&rows, "")).contains("row 3: delete it"));
+}
+
+#[test]
+fn a_row_in_doubt_covers_no_other() {
+    let plain = worksheet(&[HEADER, (2, "any|22, 23|allow"), (3, "any|23|allow")], "");
+    assert!(merging_sheet(plain.clone()).contains("row 3: delete it"));
+    let rule = r#"<conditionalFormatting sqref="A2:C2"><cfRule dxfId="1"/></conditionalFormatting></worksheet>"#;
+    for sheet in [
+        plain.replace("<t>22, 23</t>", "<r><t>22, </t></r><r><rPr><strike/></rPr><t>23</t></r>"),
+        plain.replace(r#"<row r="2""#, r#"<row r="2" hidden="1""#),
+        plain.replace("</worksheet>", rule),
+        worksheet(&[HEADER, (2, "any||allow"), (3, "any|23|allow")], r#"<mergeCell ref="A2:B2"/>"#),
+    ] {
+        let said = merging_sheet(sheet);
+        assert!(said.contains("never written") && !said.contains("row 3: delete"), "{said}");
+    }
+    let said = merging(&["10.0.0.0/24|22|allow", "10.0.1.0/24", "10.0.1.0/24|80|allow"], r#"<mergeCell ref="C2:C3"/>"#);
+    assert!(said.contains("may only add to the rule above") && !said.contains("delete"), "{said}");
+}
+
+#[test]
+fn a_worksheet_that_is_not_there_is_named() {
+    let error =
+        with_rows(&[HEADER, (2, "any|22|allow")], "").csmc(&[&"convert", &"a.xlsx", &"--select", &"Rule"]).error();
+    assert!(error.contains("there is no worksheet `Rule`; it has Cover, Rules"), "{error}");
+}

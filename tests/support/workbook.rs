@@ -4,10 +4,10 @@ use std::io::{Cursor, Write};
 
 use zip::write::SimpleFileOptions;
 
-/// Style 1 is struck out, 2 groups thousands, and 3 is a date.
+/// Style 1 is struck out, 2 groups thousands, and 3 is a date. Conditional format 1 strikes out.
 const STYLES: &str = r#"<styleSheet><fonts><font><b/></font><font><strike/></font></fonts><cellXfs>
     <xf numFmtId="0" fontId="0"/><xf numFmtId="0" fontId="1"/><xf numFmtId="3" fontId="0"/><xf numFmtId="14" fontId="0"/>
-    </cellXfs></styleSheet>"#;
+    </cellXfs><dxfs><dxf><font><b/></font></dxf><dxf><font><strike/></font></dxf></dxfs></styleSheet>"#;
 
 /// A row whose cells are parted by `|`. A cell that starts with `>` or a blank is the rest of its own XML.
 fn row(number: u32, cells: &str) -> String {

@@ -88,7 +88,7 @@ impl Merge {
         if !outcome.proved {
             say("error", &format!("the merge could not be proved, so nothing was written\n{}", failures.concat()));
         } else {
-            refuse_unwritable(&original.sources, &contents)?;
+            refuse_unwritable(&original.sources, &contents, Some(&outcome.caveats).filter(|_| !self.json))?;
             files.into_iter().zip(&contents).try_for_each(|(file, (path, bytes))| save(file, path, bytes))?;
             if kept > 0 {
                 warn(format!("a shorter result could not be proved, so {} had to stay unchanged", count(kept, "line")));
@@ -138,11 +138,12 @@ impl Merge {
 }
 
 /// Fails for a workbook, with the changes that a person can make in its place.
-fn refuse_unwritable(sources: &[Arc<Source>], contents: &Contents) -> Result<()> {
+fn refuse_unwritable(sources: &[Arc<Source>], contents: &Contents, caveats: Option<&Caveats>) -> Result<()> {
     let ([source], [(_, merged)]) = (sources, &contents[..]) else { return Ok(()) };
     let Some(steps) = formats::of(source).edits_by_hand(&source.text, &String::from_utf8_lossy(merged)) else {
         return Ok(());
     };
+    caveats.map_or(Ok(()), |caveats| print(|out| write_caveats(out, caveats, false)))?;
     let advice = match steps.is_empty() {
         true => "No row needs to change.".into(),
         false => format!("These changes together are proved equivalent:\n  {}", steps.join("\n  ")),

@@ -127,7 +127,7 @@ fn names_ends(line: &str) -> bool {
     is_next(["start", "first", "begin", "low", "from"]) && is_next(["end", "last", "stop", "high", "to"])
 }
 
-/// The first length, if each line is an address and then, in a column of its own, the length of its network. Unless
+/// The first length, if each line with several columns is an address and then, in a column of its own, the length of its network. Unless
 /// `headings` speak of lengths, only addresses without host bits tell them from counts.
 fn separate_lengths<'a>(lines: impl Iterator<Item = &'a str>, headings: &str) -> Option<&'a str> {
     let headings = text::lines(headings).filter(|line| !line.is_empty()).last().unwrap_or_default().to_lowercase();
@@ -138,5 +138,8 @@ fn separate_lengths<'a>(lines: impl Iterator<Item = &'a str>, headings: &str) ->
         let host_bits = family.ones().count_ones().checked_sub(length.parse().ok()?)?;
         (is_headed || address.trailing_zeros() >= host_bits).then_some(length)
     };
-    lines.map(length).try_fold(None, |first, length| Some(first.or(Some(length?))))?
+    lines
+        .filter(|line| columns(line).nth(1).is_some())
+        .map(length)
+        .try_fold(None, |first, length| Some(first.or(Some(length?))))?
 }

@@ -24,6 +24,14 @@ pub(super) fn read(cell: &str) -> Result<Option<Vec<Block>>, Fault<'_>> {
         while let Some(word) = entries.next() {
             let family = look_up(&[("any4", Family::V4), ("any6", Family::V6)], word);
             let block = family.map_or_else(|| entry::block(word), |family| Ok(family.everything()))?;
+            if !blocks.is_empty()
+                && word != "255.255.255.255"
+                && word.starts_with("255.")
+                && entry::with_netmask(word, word).is_some()
+            {
+                let fault = Fault::new(word, "this may be an address, or the netmask of the one before it");
+                return Err(fault.help("write a prefix, as in `10.0.0.0/24`"));
+            }
             let mask = entries.next_if(|next| next.starts_with("255.") || next.starts_with("0."));
             blocks.push(mask.map_or(Ok(block), |mask| with_netmask(word, mask))?);
         }

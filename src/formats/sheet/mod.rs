@@ -5,6 +5,8 @@ mod conditions;
 mod header;
 mod headings;
 mod layout;
+mod marks;
+mod markup;
 mod notes;
 mod order;
 mod ports;

@@ -8,11 +8,12 @@ use super::conditions::Conditions;
 use super::header::Header;
 use super::headings::{self, Column};
 use super::layout::Layout;
+use super::marks::Marks;
 use super::rows::{MAX_COLUMNS, Row, content};
 use super::services::Services;
 use super::state::State;
 use super::unread::{self, Unread};
-use super::vocabulary::{ENABLED, YES, is_action, is_any, is_no};
+use super::vocabulary::{DISABLED, ENABLED, YES, is_action, is_any, is_no, is_unfilled, pieces};
 use super::{addresses, notes, order, ports};
 use crate::formats::context::Context;
 use crate::formats::draft::Draft;
@@ -23,15 +24,15 @@ use crate::tape::Field;
 /// Actions after which a device goes on to other rows.
 const PASSING: [&str; 9] = ["log", "count", "continue", "passthrough", "jump", "goto", "return", "add", "mark"];
 
-/// Whether `action` starts with such a word, and nothing in it allows or denies.
+/// Whether `action` starts with such a word or switches its row off, and nothing in it allows or denies.
 fn passes_on(action: &str) -> bool {
     let mut words = action.split(|c: char| !c.is_alphanumeric());
-    words.next().is_some_and(|first| is_one_of(first, &PASSING)) && !words.any(is_action)
+    words.next().is_some_and(|first| is_one_of(first, &PASSING) || is_one_of(first, &DISABLED)) && !words.any(is_action)
 }
 
 pub(super) fn read(name: Option<String>, context: &mut Context) {
     let source = context.source;
-    let Some(header) = Header::of_sheet(&source.text) else {
+    let Some(mut header) = Header::of_sheet(&source.text) else {
         let fault = Diagnostic::new(format!("{}: there is no header row", source.path.display()));
         return context
             .log
@@ -42,10 +43,12 @@ pub(super) fn read(name: Option<String>, context: &mut Context) {
         return context.error(Fault::new(extra, format!("a sheet may have at most {MAX_COLUMNS} columns")));
     }
     let mut rows: Vec<_> = header.rows(&source.text).filter_map(|row| context.check(row)).collect();
+    let mut marks = Marks::take(&mut header, &mut rows);
     let (layout, mut list) = (Layout::new(header, &rows), List::new(name, source));
     let (actions, names, odd_states, warned, has_headings, header_again) = Default::default();
     let mut reader = Reader { layout: &layout, actions, names, odd_states, warned, has_headings, header_again };
     rows.retain(|row| reader.is_rule(row, context));
+    marks.check_formulas(&layout, &rows, &mut list, context);
     let unread = Unread::find(&layout, &rows);
     unread.warn(&layout, context);
     notes::check_columns(&layout, &rows, context);
@@ -55,8 +58,12 @@ pub(super) fn read(name: Option<String>, context: &mut Context) {
         let mut draft = reader.draft(row, numbers_repeat_protocols, context);
         unread.add_to(&mut draft, &layout, row, context);
         draft.tests.extend(reader.doubt(row, context));
+        marks.add_to(&mut draft, &layout, row, context);
         let entry = reader.entry(row, draft, context);
-        list.entries.extend(context.check(entry));
+        if let Some(mut entry) = context.check(entry) {
+            marks.restrain(&mut entry, &layout, row, context);
+            list.entries.push(entry);
+        }
     }
     order::check_numbers(&layout, &rows, &mut list, context);
     if layout.has(Column::Action) {
@@ -112,6 +119,7 @@ impl<'a> Reader<'_, 'a> {
         if is_comment && has_action && !is_header {
             context.warn(Fault::new(row.text, "this row starts with `#`, and is taken as a comment"));
         }
+        self.has_headings |= is_comment && !has_action && !is_header;
         if is_header && filled.len() > 1 {
             self.header_again.get_or_insert(row.text);
         }
@@ -190,7 +198,7 @@ impl<'a> Reader<'_, 'a> {
         let layout = self.layout;
         let has_actions = layout.has(Column::Action) || layout.has(Column::Allowed);
         let action = if has_actions { plain(order::action(layout, row)) } else { "match".into() };
-        if action.is_empty() {
+        if is_unfilled(&action) || pieces(&action).next().is_none() {
             return Err(Fault::new(row.text, "this row has no action"));
         }
         let (name, sequence) =

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::vocabulary::pieces;
+use super::vocabulary::{is_unfilled, pieces};
 use super::words::{is_every_value, is_protocol, protocol, range, without_label, words};
 use crate::formats::draft::icmp_fields;
 use crate::rules::numbers::{self, ICMP, ICMP6, SCTP, TCP, UDP};
@@ -60,6 +60,9 @@ impl Services {
                 refuse_icmp_code(piece, field_of(protocols[0], bare), ports)?;
                 services.add(&protocols, ports, bare)?;
             }
+        }
+        if services.0.is_empty() && !is_unfilled(cell) {
+            return Err(Fault::new(cell, "this cell holds no protocol or port").help("write the value out, or `any`"));
         }
         Ok(services)
     }

@@ -24,8 +24,8 @@ const PACKET_FIELDS: [&str; 21] = [
     "port", "mask", "prefix", "wildcard", "addr", "cidr", "subnet", "host", "fqdn", "proto", "service", "source", "src",
     "dest", "dst", "target", "remote", "filter", "range", "exclu", "except",
 ];
-/// Words in the headings of columns that test a packet in some other way, or put a row in doubt.
-const OTHER_TESTS: [&str; 9] = ["app", "icmp", "url", "domain", "country", "geo", "flag", "dscp", "struckout"];
+/// Words in the headings of columns that test a packet in some other way.
+const OTHER_TESTS: [&str; 8] = ["app", "icmp", "url", "domain", "country", "geo", "flag", "dscp"];
 
 /// What an unread column may do to the rows that fill it.
 #[derive(Clone, Copy, PartialEq, Eq)]

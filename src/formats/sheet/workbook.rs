@@ -5,9 +5,11 @@ use std::fs::{self, File};
 use std::io::{self, Cursor, Read};
 use std::path::Path;
 
-use calamine::{DataRef, Reader, SheetType, SheetVisible, Style, Xlsx};
+use calamine::{DataRef, Dimensions, Reader, SheetType, SheetVisible, Style, Xlsx};
 
 use super::header::Header;
+use super::marks::{self, Mark};
+use super::markup::Markup;
 use super::rows::{self, MAX_COLUMNS, content};
 use crate::rules::text::{self, Decoded, MAX_BYTES, same};
 
@@ -16,8 +18,6 @@ pub(in crate::formats) const FORMAT: &str = "xlsx";
 const MAX_CELLS: usize = 4_000_000;
 /// Excel's own limit.
 const MAX_ROWS: u32 = 1 << 20;
-/// The heading of the column that is added for rows with struck-out cells, which may or may not be in force.
-const STRUCK_OUT: &str = "Struck out";
 
 type Workbook<'a> = Xlsx<Cursor<&'a [u8]>>;
 
@@ -37,12 +37,15 @@ pub(in crate::formats) fn read(path: &Path, wanted: Option<&str>) -> io::Result<
     let mut workbook = Workbook::new(Cursor::new(&bytes)).map_err(damaged)?;
     let mut sheets = workbook.sheets_metadata().to_vec();
     sheets.retain(|sheet| sheet.typ == SheetType::WorkSheet);
-    if let Some(sheet) = sheets.iter().find(|sheet| wanted.is_some_and(|wanted| same(wanted, &sheet.name))) {
-        return Ok(text::decode(Grid::read(&mut workbook, &sheet.name)?.text()?.into()));
+    if let Some(wanted) = wanted {
+        let names = Vec::from_iter(sheets.iter().map(|sheet| &*sheet.name)).join(", ");
+        let missing = || io::Error::other(format!("there is no worksheet `{wanted}`; it has {names}"));
+        let sheet = sheets.iter().find(|sheet| same(wanted, &sheet.name)).ok_or_else(missing)?;
+        return Ok(text::decode(Grid::read(&mut workbook, &bytes, &sheet.name)?.text()?.into()));
     }
     let (mut names, mut found) = (Vec::new(), None);
     for sheet in sheets.iter().filter(|sheet| sheet.visible == SheetVisible::Visible) {
-        let text = Grid::read(&mut workbook, &sheet.name)?.text()?;
+        let text = Grid::read(&mut workbook, &bytes, &sheet.name)?.text()?;
         if Header::find(&text, usize::MAX, 2).is_some() {
             names.push(&*sheet.name);
             found = Some(text);
@@ -106,31 +109,67 @@ struct Grid {
     /// By row and column, both counted from 0.
     cells: BTreeMap<(u32, u32), String>,
     bytes: usize,
-    struck_rows: Vec<u32>,
+    /// The words of each row for the column of [`marks`].
+    marks: BTreeMap<u32, String>,
 }
 
 impl Grid {
-    fn read(workbook: &mut Workbook, name: &str) -> io::Result<Self> {
-        let mut grid = Self::default();
+    fn read(workbook: &mut Workbook, bytes: &[u8], name: &str) -> io::Result<Self> {
+        let (mut grid, mut markup) = (Self::default(), Markup::read(bytes, name).map_err(damaged)?);
         grid.read_values(workbook, name)?;
-        // A script saves formulas without their values, and an empty cell would match anything.
-        let mut formulas = workbook.worksheet_cells_reader(name).map_err(damaged)?;
-        while let Some(cell) = formulas.next_formula().map_err(damaged)? {
-            if !cell.get_value().is_empty() && !grid.cells.contains_key(&cell.get_position()) {
-                grid.set(cell.get_position(), format!("={}", cell.get_value()))?;
+        for &(row, column) in markup.formulas.iter().filter(|(row, _)| *row < MAX_ROWS) {
+            // A script saves a formula with no value, or with 0.
+            let is_saved = grid.cells.get(&(row, column)).is_some_and(|value| value != "0" || !markup.is_uncalculated);
+            if !is_saved {
+                grid.set((row, column), "(formula)".into())?;
             }
+            grid.mark(row, if is_saved { Mark::Formula } else { Mark::Unsaved }, Some(column))?;
         }
-        drop(formulas);
-        // A cell that is merged over several rows holds for each.
         let last_row = grid.cells.last_key_value().map_or(0, |(&(row, _), _)| row);
-        for merged in workbook.merge_cells_by_sheet_name(name).map_err(damaged)? {
-            let Some(value) = grid.cells.get(&merged.start).cloned() else { continue };
-            for row in merged.start.0 + 1..=merged.end.0.min(last_row) {
-                grid.set((row, merged.start.1), value.clone())?;
+        for row in markup.hidden_rows.into_iter().filter(|&row| row <= last_row) {
+            grid.mark(row, Mark::Hidden, None)?;
+        }
+        markup.struck_rows.sort_by_key(|rows| *rows.start());
+        let mut next = 0;
+        for rows in markup.struck_rows {
+            for row in next.max(*rows.start())..=last_row.min(*rows.end()) {
+                grid.mark(row, Mark::Struck, None)?;
+                next = row + 1;
             }
         }
-        grid.mark_struck_rows()?;
+        for Dimensions { start, end } in workbook.merge_cells_by_sheet_name(name).map_err(damaged)? {
+            grid.spread(start, (end.0.min(last_row), end.1.min(MAX_COLUMNS as u32)))?;
+        }
+        grid.write_marks()?;
         Ok(grid)
+    }
+
+    /// A cell that is merged over several rows holds for each.
+    fn spread(&mut self, (top, left): (u32, u32), (bottom, right): (u32, u32)) -> io::Result<()> {
+        let Some(value) = self.cells.get(&(top, left)).cloned() else { return Ok(()) };
+        let is_struck = self.marks.get(&top).is_some_and(|words| words.contains(&Mark::Struck.word(None)));
+        for row in top..=bottom {
+            if row > top {
+                self.set((row, left), value.clone())?;
+            }
+            if bottom > top {
+                self.mark(row, if row > top { Mark::Continued } else { Mark::Merged }, Some(left))?;
+            }
+            if is_struck {
+                self.mark(row, Mark::Struck, None)?;
+            }
+            (left + 1..=right).try_for_each(|column| self.mark(row, Mark::Covered, Some(column)))?;
+        }
+        Ok(())
+    }
+
+    fn mark(&mut self, row: u32, mark: Mark, column: Option<u32>) -> io::Result<()> {
+        let (words, word) = (self.marks.entry(row).or_default(), mark.word(column) + " ");
+        if column.is_some() || !words.contains(&word) {
+            words.push_str(&word);
+            self.bytes += word.len();
+        }
+        check_size(self.bytes as u64)
     }
 
     fn read_values(&mut self, workbook: &mut Workbook, name: &str) -> io::Result<()> {
@@ -139,7 +178,7 @@ impl Grid {
             let style = cells.styles().get(style);
             let Some(value) = shown(cell.get_value(), style) else { continue };
             if style.and_then(|style| style.font.as_ref()).is_some_and(|font| font.strikethrough) {
-                self.struck_rows.push(cell.get_position().0);
+                self.mark(cell.get_position().0, Mark::Struck, None)?;
             }
             self.set(cell.get_position(), value)?;
         }
@@ -158,15 +197,15 @@ impl Grid {
         check_size(self.bytes as u64)
     }
 
-    fn mark_struck_rows(&mut self) -> io::Result<()> {
-        let text = if self.struck_rows.is_empty() { String::new() } else { self.text()? };
+    fn write_marks(&mut self) -> io::Result<()> {
+        let text = if self.marks.is_empty() { String::new() } else { self.text()? };
         let Some(header) = Header::of_sheet(&text) else { return Ok(()) };
         let top = text[..text::offset(&text, header.row.text)].matches('\n').count() as u32;
-        let column = self.cells.keys().map(|&(_, column)| column + 1).max().unwrap_or_default();
-        for row in std::mem::take(&mut self.struck_rows).into_iter().filter(|&row| row > top) {
-            self.set((row, column), "yes".into())?;
-        }
-        self.set((top, column), STRUCK_OUT.into())
+        let (column, marks) =
+            (self.cells.keys().map(|&(_, column)| column + 1).max(), self.marks.split_off(&(top + 1)));
+        let Some(column) = column.filter(|_| !marks.is_empty()) else { return Ok(()) };
+        marks.into_iter().try_for_each(|(row, words)| self.set((row, column), words.trim_end().into()))?;
+        self.set((top, column), marks::HEADING.into())
     }
 
     fn text(&self) -> io::Result<String> {
