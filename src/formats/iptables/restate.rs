@@ -50,6 +50,8 @@ pub(super) fn condition(text: &str) -> Option<String> {
         ("addrtype", "--src-type") => ("fib saddr type", address_types(&lower)?),
         ("addrtype", "--dst-type") => ("fib daddr type", address_types(&lower)?),
         ("mac", "--mac-source") => ("ether saddr", Some(lower).filter(|own| own.len() == 17 && is_plain(own, ":"))?),
+        // Negated, these match a packet with no socket or no connection, and nft's do not.
+        ("owner" | "conntrack", _) if option.is_negated => return None,
         ("owner", "--uid-owner") => ("meta skuid", Some(value).filter(|own| is_plain(own, "_-"))?.into()),
         ("owner", "--gid-owner") => ("meta skgid", Some(value).filter(|own| is_plain(own, "_-"))?.into()),
         ("pkttype", "--pkt-type") => (
@@ -61,8 +63,7 @@ pub(super) fn condition(text: &str) -> Option<String> {
         ("connmark", "--mark") => return mark("ct mark", value, option.is_negated),
         ("conntrack", "--ctstate") => {
             let kinds: Vec<_> = ["dnat", "snat"].into_iter().filter(|kind| lower.contains(kind)).collect();
-            let operator = if option.is_negated { " !" } else { "" };
-            return (!kinds.is_empty()).then(|| format!("ct status{operator} {}", kinds.join(",")));
+            return (!kinds.is_empty()).then(|| format!("ct status {}", kinds.join(",")));
         }
         _ => return None,
     };
@@ -100,6 +101,9 @@ fn address_types(types: &str) -> Option<String> {
 /// A mark, and its mask unless that is all ones.
 fn masked(text: &str) -> Option<(u64, Option<u64>)> {
     let (value, mask) = text.split_once('/').unwrap_or((text, "0xffffffff"));
+    // iptables reads a leading zero as octal.
+    let literal =
+        |text: &str| literal(text).filter(|_| text == "0" || !text.starts_with('0') || text.contains(['x', 'X']));
     Some((literal(value)?, Some(literal(mask)?).filter(|&mask| mask != u64::from(u32::MAX))))
 }
 
@@ -114,6 +118,11 @@ fn mark(selector: &str, text: &str, is_negated: bool) -> Option<String> {
 pub(super) fn extras(entry: &Entry) -> Result<Extras, String> {
     let all = arguments(entry.place.text()).ok_or("it stands for a chain that the file lacks")?;
     let value = |name: &str| all.iter().find(|own| own.is(&[name])).and_then(|own| own.values.first().copied());
+    let is_listed =
+        ["-s", "--source", "-d", "--destination"].into_iter().filter_map(value).any(|own| own.contains(','));
+    if is_listed && all.iter().any(|own| own.is(&["--limit", "--limit-burst"])) {
+        return Err("each of its addresses has a limit of its own".into());
+    }
     let comment = value("--comment").map(unescaped);
     let mut extras = Extras { statements: vec!["counter".into()], verdict: None, comment };
     let at = all.iter().position(|own| own.is(&JUMPS));

@@ -3,8 +3,9 @@
 use std::fmt::{self, Display};
 use std::hash::{DefaultHasher, Hash, Hasher};
 
-use super::syntax::{Operator, Selector, Value};
+use super::syntax::{Element, Operator, Selector, Value};
 use crate::rules::numbers;
+use crate::rules::text::words;
 
 /// A longer list is told by its size and a digest.
 const MOST_LISTED: usize = 16;
@@ -20,7 +21,7 @@ impl Display for Value {
                 None if word.text.contains([' ', ',']) || word.text.is_empty() => write!(f, "\"{}\"", word.text),
                 None => word.text.fmt(f),
             },
-            Self::Bits(words) => {
+            Self::Bits(words) | Self::List(words) => {
                 let mut names: Vec<_> = words.iter().map(|word| Self::Word(word.clone()).to_string()).collect();
                 names.sort_unstable();
                 names.join(",").fmt(f)
@@ -56,6 +57,18 @@ pub(super) fn comparison(selectors: &[Selector], operator: Operator) -> String {
     key(selectors) + &symbol.unwrap_or_default()
 }
 
+/// Stands for text that is too long to show, so that other text gives another spelling.
+pub(super) fn digest(texts: &[impl Hash]) -> String {
+    let mut digest = DefaultHasher::new();
+    texts.hash(&mut digest);
+    format!("digest {:016x}", digest.finish())
+}
+
+/// A digest of elements as they are written, with their limits and the values that a map gives them.
+pub(super) fn written(elements: &[Element]) -> String {
+    digest(&Vec::from_iter(elements.iter().flat_map(|element| words(element.place.text()))))
+}
+
 pub(super) fn values(values: &[&Value]) -> String {
     let mut texts: Vec<_> = values.iter().map(ToString::to_string).collect();
     texts.sort_unstable();
@@ -64,10 +77,6 @@ pub(super) fn values(values: &[&Value]) -> String {
         0 => "{ }".into(),
         1 => texts.remove(0),
         2..=MOST_LISTED => format!("{{ {} }}", texts.join(", ")),
-        count => {
-            let mut digest = DefaultHasher::new();
-            texts.hash(&mut digest);
-            format!("{{ {count} elements, digest {:016x} }}", digest.finish())
-        }
+        count => format!("{{ {count} elements, {} }}", digest(&texts)),
     }
 }

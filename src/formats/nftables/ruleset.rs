@@ -107,6 +107,8 @@ pub(super) struct Set {
     pub name: Word,
     pub elements: Rc<Vec<Element>>,
     pub lifetime: Lifetime,
+    /// What each element does on a hit, such as `counter` or a limit, as it is written.
+    pub statements: String,
 }
 
 impl Set {

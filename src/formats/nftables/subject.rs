@@ -167,12 +167,12 @@ impl Subject {
     pub fn cell(self, value: &Value) -> Result<Cell, Problem> {
         match value {
             Value::Word(word) => self.parse(&word.text).map_err(|fault| self.problem(word, fault)),
-            Value::Bits(words) if self.has_flags() => {
+            Value::Bits(words) | Value::List(words) if self.has_flags() => {
                 let bit = |word: &Word| self.number(&word.text).map_err(|fault| self.problem(word, fault));
                 let bits = words.iter().try_fold(0, |bits, word| Ok(bits | bit(word)?))?;
                 Ok(Cell::Numbers(bits, bits))
             }
-            Value::Bits(words) => {
+            Value::Bits(words) | Value::List(words) => {
                 Err(Problem::Error(words[0].fault("only flags can be listed in this way").help("write `{ a, b }`")))
             }
             _ => Err(Problem::NotModelled),

@@ -20,8 +20,10 @@ impl Word {
 #[derive(Clone)]
 pub(super) enum Value {
     Word(Word),
-    /// `syn | ack`, or `syn,ack`.
+    /// `syn | ack`.
     Bits(Rc<[Word]>),
+    /// `syn,ack`.
+    List(Rc<[Word]>),
     Concatenation(Rc<[Value]>),
     /// An element may be a set itself, as in `{ $office, $home }`.
     Set(Rc<Vec<Element>>),

@@ -34,7 +34,7 @@ struct Table<'r, 'a> {
 pub(in crate::formats::nftables) fn concatenation(rows: &[Row]) -> Option<Tabulation> {
     let (host, mut taken) = (rows.first()?, vec![0]);
     let mut table = Table { host, columns: vec![], elements: vec![] };
-    for (at, row) in rows.iter().enumerate().skip(1) {
+    for (at, row) in rows.iter().enumerate().skip(1).filter(|(_, row)| super::shares_variables(host.entry, row.entry)) {
         let is_needed = |column: &usize| table.columns.contains(column) || row.differs[*column];
         let columns: Vec<_> = (0..host.tests.len()).filter(is_needed).collect();
         if columns == table.columns {

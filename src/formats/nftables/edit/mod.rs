@@ -2,6 +2,8 @@
 
 mod concatenation;
 
+use std::sync::Arc;
+
 use rustc_hash::FxHashSet;
 
 pub(super) use self::concatenation::concatenation;
@@ -72,6 +74,15 @@ fn has_inner_comment(entry: &Entry, kept: &str) -> bool {
     count(text) > count(kept) + usize::from(comment(entry).is_some()) || text.contains('\n') && text.contains('#')
 }
 
+/// Whether the variables of `other`, if it has any, mean the same where `host` stands.
+fn shares_variables(host: &Entry, other: &Entry) -> bool {
+    let (own, theirs) = (&host.place, &other.place);
+    let between = own.span.start.min(theirs.span.start) as usize..own.span.start.max(theirs.span.start) as usize;
+    let changes = |token| matches!(token, "define" | "redefine" | "undefine" | "include");
+    !theirs.text().contains('$')
+        || Arc::ptr_eq(&own.source, &theirs.source) && !tokens(&own.source.text[between]).any(changes)
+}
+
 /// The comment of a rule that goes is carried by one of its elements.
 pub(super) fn widening(entry: &Entry, operand: &Operand, joined: &Joined) -> Option<Vec<Edit>> {
     let (own, own_comment) = (Listing::of(entry, operand)?, comment(entry));
@@ -82,7 +93,8 @@ pub(super) fn widening(entry: &Entry, operand: &Operand, joined: &Joined) -> Opt
     }
     let (name, mut elements, mut seen) = (own.name(), Vec::new(), FxHashSet::default());
     for &(other, operand) in &joined.parts {
-        let listing = Listing::of(other, operand).filter(|listing| listing.name() == name)?;
+        let listing =
+            Listing::of(other, operand).filter(|listing| listing.name() == name && shares_variables(entry, other))?;
         let mut carried = comment(other).filter(|&text| Some(text) != own_comment);
         for element in listing.elements.into_iter().filter(|&element| seen.insert(element)) {
             let is_set = operand.notation == Notation::NamedValues && element.starts_with('$');

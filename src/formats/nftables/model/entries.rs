@@ -10,7 +10,7 @@ use super::lookup::Group;
 use super::statements::{Reading, opaque};
 use crate::formats::draft::{Draft, UNKNOWN};
 use crate::formats::nftables::describe;
-use crate::formats::nftables::syntax::{Kind, Lifetime, Match, Rule, Statement, Value, Verdict};
+use crate::formats::nftables::syntax::{Effect, Kind, Lifetime, Match, Rule, Statement, Value, Verdict};
 use crate::rules::text::words;
 use crate::rules::{Diagnostic, Entry, Flow, Forbidden, ObjectId, Opaque, Place, Restraint, Trust};
 
@@ -48,6 +48,11 @@ impl<'r> Builder<'r, '_, '_> {
     fn read(&mut self, mut reading: Reading<'r>) -> Result<Vec<Entry>, Diagnostic> {
         let (arena, statements) = (self.context.arena, &reading.rule.statements);
         for (at, Statement { place, kind }) in statements.iter().enumerate() {
+            if let Kind::Effect(Effect { text, .. }) | Kind::Final { text, .. } = kind
+                && text.contains("numgen inc")
+            {
+                reading.restrain(Forbidden::Moves, place, "`numgen inc` counts the packets that it sees");
+            }
             match kind {
                 Kind::Match(written) => self.add_match(&mut reading, written, place)?,
                 Kind::Counter => reading.draft.effect(["counter"]),

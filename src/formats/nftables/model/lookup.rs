@@ -79,7 +79,11 @@ impl Lookups {
                 groups.insert(("", ""), Group::new(None));
             }
             self.gather(elements, is_map, &mut groups, place)?;
-            let finish = |group: Group| Group { text: describe::values(&Vec::from_iter(&group.keys)), ..group };
+            let finish = |group: Group| {
+                let limits =
+                    (group.lifetime == Lifetime::Stateful).then(|| format!(" ({})", describe::written(elements)));
+                Group { text: describe::values(&Vec::from_iter(&group.keys)) + &limits.unwrap_or_default(), ..group }
+            };
             self.groups.insert(key, groups.into_values().map(finish).collect());
         }
         let groups = self.groups[&key].clone();

@@ -76,9 +76,11 @@ impl Builder<'_, '_, '_> {
                 || self.reach.is_rewritten(question.chain, selector)
         };
         let may_change = is_changed || lifetime != Lifetime::Lasting || key.iter().any(changes);
+        let limits =
+            if lifetime == Lifetime::Stateful { self.set_statements(question).to_owned() } else { String::new() };
         let unknown = || Opaque {
             question: super::host::question(question.written, group),
-            ..question.opaque(question.text(group), may_change)
+            ..question.opaque(format!("{} {limits}", question.text(group)).trim_end().into(), may_change)
         };
         if is_changed || lifetime == Lifetime::Stateful {
             return Ok(arena.opaque(unknown()));
@@ -100,8 +102,22 @@ impl Builder<'_, '_, '_> {
                 }
             }
         };
-        // What such a set holds now says nothing of what its rule is for.
-        Ok(if lifetime == Lifetime::Passing { arena.assumed(unknown(), test, Trust::Replays) } else { test })
+        let is_index = |selector: &Selector| matches!(&*selector.name, "meta iif" | "meta oif");
+        Ok(if lifetime == Lifetime::Passing {
+            // What such a set holds now says nothing of what its rule is for.
+            arena.assumed(unknown(), test, Trust::Replays)
+        } else if self.reach.has_interface_names && key.iter().any(is_index) && group.text != "lo" {
+            // An interface that is made again keeps its name and not its index, so neither test stands for the other.
+            arena.assumed(unknown(), test, Trust::Comparisons)
+        } else {
+            test
+        })
+    }
+
+    /// What the named set of a match does for each of its elements that is hit.
+    pub(super) fn set_statements(&self, question: &Question) -> &str {
+        let Value::Named(name) = &question.written.value else { return "" };
+        self.members[question.chain].table.sets.get(&name.text).map_or("", |set| &set.statements)
     }
 
     /// `None` if nothing is known.

@@ -203,6 +203,8 @@ impl Builder<'_, '_, '_> {
 fn hooks(members: &[Member]) -> Vec<Binding> {
     let mut based: Vec<_> = members.iter().filter_map(|member| Some((member.base()?, member))).collect();
     based.retain(|(base, _)| !base.translates);
+    // Of chains with one priority, Linux puts the one that it gets last in front.
+    based.reverse();
     // At the ingress of a device, `netdev` chains come before those of `inet`.
     based.sort_by_key(|(base, member)| (member.table.family != TableFamily::Netdev, base.priority));
     let (mut bindings, mut positions) = (Vec::<Binding>::new(), FxHashMap::default());

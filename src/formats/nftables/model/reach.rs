@@ -23,6 +23,8 @@ pub(super) struct Ways {
 #[derive(Default)]
 pub(super) struct Reach<'r> {
     pub has_base_chains: bool,
+    /// Some rule tests `iifname` or `oifname`.
+    pub has_interface_names: bool,
     ways: Vec<Ways>,
     /// The hooks on which each field is rewritten, by the last word of its name. A raw offset is the empty word.
     rewritten: FxHashMap<&'r str, u8>,
@@ -81,6 +83,9 @@ impl Builder<'_, '_, '_> {
         self.reach = Reach { has_base_chains, ways, ..Reach::default() };
         for (position, member) in members.iter().enumerate() {
             for statement in member.chain.rules.iter().flat_map(|rule| &rule.statements) {
+                if let Kind::Match(own) | Kind::VerdictMap(own) = &statement.kind {
+                    self.reach.has_interface_names |= own.key.iter().any(|own| own.name.ends_with("ifname"));
+                }
                 let Kind::Effect(Effect { selectors, rewrites, set, .. }) = &statement.kind else { continue };
                 self.reach.changed.extend(set.iter().map(|set| (std::ptr::from_ref(member.table), &*set.text)));
                 if let (true, Some(written)) = (rewrites, selectors.first()) {

@@ -4,6 +4,7 @@ use super::Builder;
 use super::lookup::Group;
 use super::matches::Question;
 use crate::formats::draft::Draft;
+use crate::formats::nftables::describe;
 use crate::formats::nftables::ruleset::TableFamily;
 use crate::formats::nftables::subject::{self, Subject, WITH_PORTS};
 use crate::formats::nftables::syntax::{Effect, Lifetime, Match, Operator, Rule, Selector, Value};
@@ -98,7 +99,7 @@ impl Builder<'_, '_, '_> {
             reading.draft.objects.extend(self.objects.get(&(table, &name.text)));
         }
         let counts = question.written.key.iter().any(|selector| selector.name.starts_with("numgen inc"));
-        if counts || self.lifetime(question, group) == Lifetime::Stateful {
+        if counts || !self.set_statements(question).is_empty() || self.lifetime(question, group) == Lifetime::Stateful {
             reading.restrain(Forbidden::Moves, question.place, "this match remembers the packets that it sees");
         }
     }
@@ -183,7 +184,7 @@ impl Builder<'_, '_, '_> {
         };
         let kind = if effect.set.is_some() { "set update" } else { "statement that may fail" };
         if !is_last && (effect.may_fail || effect.selectors.iter().any(may_be_absent)) {
-            reading.draft.test(arena.opaque(opaque(kind, &effect.text, place)));
+            reading.draft.test(arena.opaque(opaque(kind, &self.with_maps(reading, &effect.text), place)));
         } else if !is_last && effect.set.is_some() {
             // It fails only when the set is full.
             reading.draft.test(arena.assumed(
@@ -205,6 +206,14 @@ impl Builder<'_, '_, '_> {
         Ok(())
     }
 
+    /// The text of a statement that may look something up, with what the maps that it names hold.
+    fn with_maps(&self, reading: &Reading, text: &str) -> String {
+        let (sets, words) = (&self.members[reading.chain].table.sets, Vec::from_iter(words(text)));
+        let maps =
+            words.windows(2).filter(|pair| pair[0] == "map").filter_map(|pair| sets.get(pair[1].strip_prefix('@')?));
+        maps.fold(text.into(), |text, map| format!("{text} ({})", describe::written(&map.elements)))
+    }
+
     pub(super) fn add_final(&mut self, reading: &mut Reading, text: &str, place: &Place) -> Result<(), Diagnostic> {
         let (arena, words) = (self.context.arena, Vec::from_iter(words(text).take(3)));
         let family = match words[..] {
@@ -224,7 +233,7 @@ impl Builder<'_, '_, '_> {
                 Trust::Comparisons,
             ));
         } else if text.contains(" map ") {
-            reading.draft.test(arena.opaque(opaque("map", text, place)));
+            reading.draft.test(arena.opaque(opaque("map", &self.with_maps(reading, text), place)));
         }
         if text != "reject" {
             reading.draft.effect([text]);

@@ -55,7 +55,8 @@ impl<'a> Parser<'a, '_, '_> {
                 Scope::Chain(key.into(), text)
             }
             "set" | "map" => {
-                let set = Set { name, elements: Default::default(), lifetime: Lifetime::Lasting };
+                let set =
+                    Set { name, elements: Default::default(), lifetime: Lifetime::Lasting, statements: String::new() };
                 self.table(key, &place)?.sets.add(&text, set);
                 Scope::Set(key.into(), text)
             }
@@ -165,7 +166,9 @@ impl<'a> Parser<'a, '_, '_> {
             _ if part == "timeout" || has_flag("timeout") || has_flag("dynamic") => Lifetime::Passing,
             _ => Lifetime::Lasting,
         };
+        let statement = matches!(part, "counter" | "last" | "limit" | "quota" | "ct").then(|| self.text_from(start));
         let set = self.set(table, set, &self.place_from(start))?;
+        set.statements.extend(statement);
         set.lifetime = set.lifetime.max(lifetime);
         Ok(())
     }

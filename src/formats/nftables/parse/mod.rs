@@ -12,10 +12,10 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use self::include::Includes;
-use super::json;
 use super::ruleset::Ruleset;
 use super::syntax::{Value, Word};
 use super::token::{is_end, is_word, tokens};
+use super::{describe, json};
 use crate::formats::Options;
 use crate::rules::text::{offset, stretch};
 use crate::rules::{Diagnostic, Log, Place, Source};
@@ -240,15 +240,27 @@ impl<'a, 's, 'l> Parser<'a, 's, 'l> {
         self.place(read.first().zip(read.last()).map_or(self.peek(), |(first, last)| stretch(self.text, first, last)))
     }
 
-    /// The same tokens with single blanks between them, and with a word in the place of each variable for one.
+    /// The same tokens with single blanks between them, and with what each variable stands for.
     fn text_from(&self, start: usize) -> String {
+        let look_up = |name: &str| self.state.scopes.iter().rev().find_map(|scope| scope.get(name));
         let mut text = String::new();
         for &token in self.tokens[start..self.at].iter().filter(|token| !matches!(**token, "\n" | "\r")) {
-            let name = token.strip_prefix('$');
-            let value = name.and_then(|name| self.state.scopes.iter().rev().find_map(|scope| scope.get(name)));
             let is_joined = text.is_empty() || matches!(token, "," | ":" | "]") || text.ends_with([':', '[']);
             text.extend((!is_joined || text.ends_with("::") && is_word(token)).then_some(' '));
-            text += if let Some((Value::Word(word), _)) = value { &word.text } else { token };
+            // A string may hold several variables.
+            let mut parts = token.split('$');
+            text.extend(parts.next());
+            for part in parts {
+                let (name, rest) = part
+                    .split_at(part.find(|c: char| !c.is_alphanumeric() && !"_-./".contains(c)).unwrap_or(part.len()));
+                text += &match look_up(name) {
+                    Some((Value::Word(word), _)) => word.text.to_string(),
+                    Some((Value::Set(elements), _)) => format!("${name} ({})", describe::written(elements)),
+                    Some((value, _)) => value.to_string(),
+                    None => format!("${name}"),
+                };
+                text += rest;
+            }
         }
         text
     }

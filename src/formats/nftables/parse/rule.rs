@@ -15,8 +15,8 @@ const FINAL: [(&str, &str); 8] = [
     ("dnat", "accept"), ("masquerade", "accept"), ("redirect", "accept"),
 ];
 
-/// Where an effect of free form ends.
-const AFTER_EFFECT: [&str; 13] = [
+/// The words that a misspelt one is likeliest to be.
+const USUAL: [&str; 13] = [
     "accept", "drop", "continue", "return", "jump", "goto", "reject", "queue", "counter", "log", "limit", "meta",
     "comment",
 ];
@@ -78,9 +78,13 @@ impl Parser<'_, '_, '_> {
             ("log", _) => self.log().map(|()| Effect::default())?,
             ("notrack", _) => self.expect(word).map(|()| Effect::default())?,
             ("add" | "update" | "delete" | "set" | "meter", _) | ("flow", "table") => self.record()?,
-            ("flow" | "dup" | "tproxy", _) => {
-                self.skip_until(&AFTER_EFFECT);
-                Effect { may_fail: word != "dup", ..Effect::default() }
+            ("flow", _) => {
+                self.next();
+                self.one_of("a use of a flowtable", &["add", "offload"])?;
+                self.term().map(|_| Effect { may_fail: true, ..Effect::default() })?
+            }
+            ("dup" | "tproxy", _) => {
+                self.destination().map(|()| Effect { may_fail: word != "dup", ..Effect::default() })?
             }
             ("reset", "tcp") => {
                 self.next();
@@ -98,6 +102,23 @@ impl Parser<'_, '_, '_> {
             _ => return self.unknown(),
         };
         Ok(Kind::Effect(Effect { text: self.text_from(start), ..effect }))
+    }
+
+    /// Where `dup` or `tproxy` sends a packet. Of an expression it takes one word, and the rest is not understood.
+    fn destination(&mut self) -> Parsed<()> {
+        self.next();
+        self.eat_any(&["ip", "ip6"]);
+        if self.eat("to") && self.peek() != ":" {
+            let is_bracketed = self.eat("[");
+            self.word("an address")?;
+            if is_bracketed {
+                self.expect("]")?;
+            }
+        }
+        if self.eat_any(&[":", "device"]).is_some() {
+            self.word("a port or a device")?;
+        }
+        Ok(())
     }
 
     fn anonymous_chain(&mut self, table: &str) -> Parsed<Kind> {
@@ -123,6 +144,11 @@ impl Parser<'_, '_, '_> {
         {
             only.mask = Some(self.values()?);
             operator = if operator == Operator::Implied { Operator::Equal } else { operator };
+        } else if let ([only], Value::List(_)) = (&mut key[..], &value)
+            && (only.mask.is_some() || !matches!(operator, Operator::Implied | Operator::Without))
+        {
+            // Versions of nft differ on whether a list with commas heeds its operator. Under this name it is opaque.
+            only.name += " as listed";
         }
         Ok(Kind::Match(Match { key, operator, value }))
     }
@@ -131,7 +157,7 @@ impl Parser<'_, '_, '_> {
     fn unknown(&mut self) -> Parsed<Kind> {
         let (start, word) = (self.at, self.peek());
         let mut warning = self.fault(format!("`{word}` is not understood, so the rest of this rule is opaque"));
-        warning.help = near_miss(word, AFTER_EFFECT.into_iter().chain(["iifname", "oifname"]));
+        warning.help = near_miss(word, USUAL.into_iter().chain(["iifname", "oifname"]));
         self.skip_until(&["accept", "drop", "return", "jump", "goto", "reject", "comment"]);
         if self.tokens[start..self.at].iter().any(|token| matches!(*token, "vmap" | "jump" | "goto" | "\"")) {
             return Err(Diagnostic { message: format!("`{word}` is not understood here"), ..warning });

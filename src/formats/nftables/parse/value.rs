@@ -15,13 +15,14 @@ const MAX_WORD: usize = 256;
 impl Parser<'_, '_, '_> {
     /// A value, or flags with commas between them.
     pub(super) fn values(&mut self) -> Parsed<Value> {
-        self.bits(&[","], Self::value)
+        let first = self.value()?;
+        if self.peek() == "," { self.flags(first, &[","], Self::value).map(Value::List) } else { Ok(first) }
     }
 
     pub(super) fn value(&mut self) -> Parsed<Value> {
-        let (start, mut parts) = (self.at, vec![self.bits(&["|", "or"], Self::term)?]);
+        let (start, mut parts) = (self.at, vec![self.bits()?]);
         while self.eat(".") {
-            parts.push(self.bits(&["|", "or"], Self::term)?);
+            parts.push(self.bits()?);
         }
         if parts.len() == 1 {
             return Ok(parts.remove(0));
@@ -30,27 +31,34 @@ impl Parser<'_, '_, '_> {
         for part in parts {
             match part {
                 Value::Concatenation(inner) if flat.len() < MAX_PARTS => flat.extend_from_slice(&inner),
-                Value::Word(_) | Value::Bits(_) => flat.push(part),
+                Value::Word(_) | Value::Bits(_) | Value::List(_) => flat.push(part),
                 _ => return Err(Diagnostic::at(&self.place_from(start), "a concatenation is made of single values")),
             }
         }
         Ok(Value::Concatenation(flat.into()))
     }
 
-    fn bits(&mut self, separators: &[&str], part: fn(&mut Self) -> Parsed<Value>) -> Parsed<Value> {
-        let (start, mut next) = (self.at, part(self)?);
-        if !separators.contains(&self.peek()) {
-            return Ok(next);
-        }
+    fn bits(&mut self) -> Parsed<Value> {
+        let (first, bars) = (self.term()?, ["|", "or"]);
+        if bars.contains(&self.peek()) { self.flags(first, &bars, Self::term).map(Value::Bits) } else { Ok(first) }
+    }
+
+    /// The flags of `next`, and of each part that follows a separator.
+    fn flags(
+        &mut self,
+        mut next: Value,
+        separators: &[&str],
+        part: fn(&mut Self) -> Parsed<Value>,
+    ) -> Parsed<Rc<[Word]>> {
         let mut bits = Vec::new();
         loop {
             match next {
                 Value::Word(word) => bits.push(word),
-                Value::Bits(more) if bits.len() < MAX_PARTS => bits.extend_from_slice(&more),
-                _ => return Err(Diagnostic::at(&self.place_from(start), "only flags can be listed in this way")),
+                Value::Bits(more) | Value::List(more) if bits.len() < MAX_PARTS => bits.extend_from_slice(&more),
+                _ => return Err(self.fault("only flags can be listed in this way")),
             }
             if self.eat_any(separators).is_none() {
-                return Ok(Value::Bits(bits.into()));
+                return Ok(bits.into());
             }
             next = part(self)?;
         }
@@ -117,14 +125,19 @@ impl Parser<'_, '_, '_> {
             };
             element.lifetime = element.lifetime.max(lifetime);
         }
+        let mut is_mapped = false;
         if self.eat(":") {
             element.verdict = self.verdict()?;
-            if element.verdict.is_none() {
+            is_mapped = element.verdict.is_none();
+            if is_mapped {
                 self.value()?;
             }
             if self.eat("comment") {
                 self.word("a comment")?;
             }
+        }
+        if element.lifetime == Lifetime::Stateful || is_mapped {
+            element.place = self.place_from(start);
         }
         Ok(element)
     }
