@@ -58,7 +58,7 @@ impl<'r> Builder<'r, '_, '_> {
                 Kind::Counter => reading.draft.effect(["counter"]),
                 Kind::Effect(effect) => self.add_effect(&mut reading, effect, place, at + 1 == statements.len())?,
                 Kind::Stateful { kind, text } => {
-                    reading.draft.test(arena.opaque(opaque(kind, text, place)));
+                    reading.draft.test(arena.opaque(opaque(kind, &self.with_maps(&reading, text), place)));
                     reading.restrain(Forbidden::Moves, place, format!("`{kind}` remembers the packets that it sees"));
                     reading.has_acted(Trust::Comparisons);
                 }

@@ -207,7 +207,7 @@ impl Builder<'_, '_, '_> {
     }
 
     /// The text of a statement that may look something up, with what the maps that it names hold.
-    fn with_maps(&self, reading: &Reading, text: &str) -> String {
+    pub(super) fn with_maps(&self, reading: &Reading, text: &str) -> String {
         let (sets, words) = (&self.members[reading.chain].table.sets, Vec::from_iter(words(text)));
         let maps =
             words.windows(2).filter(|pair| pair[0] == "map").filter_map(|pair| sets.get(pair[1].strip_prefix('@')?));
