@@ -66,7 +66,7 @@ def main() -> None:
     options = ["--iif", "eth0", "--oif", "eth1"]
     # A host that drops nothing sees the connections that the capture shows.
     for rules in (plain, whole):
-        common.check("--as-host", common.verdicts(rules, talk, "--as-host", *options), common.verdicts(plain, talk))
+        common.check("--as-host", common.verdicts(rules, talk, "--as-host", *options), common.verdicts(rules, talk))
 
     print_head("Traffic, with 1,000 rules", "Threads", "Plain", "`--as-host`", "Speed")
     for name, rules, source in [

@@ -8,6 +8,7 @@ mod columns;
 mod host;
 mod output;
 mod policy;
+mod recorder;
 mod rows;
 mod spelt;
 mod sum;

@@ -1,18 +1,12 @@
 //! A table made ready for replay, and one thread's means of running it.
 
-use std::iter::Copied;
-use std::slice;
-
 use anyhow::Result;
 
 use super::host::{Host, Receiver};
+use super::recorder::{Recorder, TextFields};
 use crate::machine::{Machine, Path, Verdict};
 use crate::table::{Labels, Table};
-use crate::tape::{Batch, FieldSet, Slot, TextField};
-use crate::traffic::{Chunk, Decoder, Needs, Options, Record};
-
-type SlotField<'a> = (Slot, TextField<&'a str>);
-pub(super) type TextFields<'a> = [SlotField<'a>];
+use crate::traffic::{Chunk, Needs, Options};
 
 pub(crate) struct Policy<'a> {
     pub table: Table<'a>,
@@ -57,27 +51,6 @@ impl<'a> Policy<'a> {
     }
 }
 
-/// Collects records as tapes with certain text fields.
-pub(super) struct Recorder<'a> {
-    decoder: Decoder<'a, Copied<slice::Iter<'a, SlotField<'a>>>>,
-    pub batch: Batch,
-}
-
-impl<'a> Recorder<'a> {
-    pub fn new(fields: &'a TextFields<'a>, options: &'a Options) -> Self {
-        let decoder = Decoder::new(FieldSet::default(), fields.iter().copied());
-        Self { decoder: decoder.interfaces(options.iif.as_deref(), options.oif.as_deref()), batch: Batch::default() }
-    }
-
-    /// Returns whether the batch is full.
-    #[inline(always)]
-    pub fn add(&mut self, record: &Record) -> bool {
-        self.decoder.add_text(record.payload, record.head, &mut self.batch);
-        self.batch.push(&record.key);
-        self.batch.is_full()
-    }
-}
-
 pub(super) struct Classifier<'a> {
     pub labels: &'a Labels,
     pub machine: Machine<'a>,
@@ -106,13 +79,9 @@ impl<'a> Classifier<'a> {
 
     pub fn classify(&mut self) {
         if let Some(host) = &mut self.host {
-            let Recorder { decoder, batch } = &mut self.recorder;
-            let keys = host.next_keys(batch.len());
-            batch.clear();
-            for key in keys {
-                decoder.add_text(&[], None, batch);
-                batch.push(key);
-            }
+            let keys = host.next_keys(self.recorder.batch.len());
+            self.recorder.batch.clear();
+            keys.for_each(|key| self.recorder.add_key(key));
         }
         self.verdicts.resize(self.recorder.batch.len(), Verdict::default());
         self.machine.classify_batch(self.recorder.batch.tapes(), &mut self.verdicts);

@@ -2,7 +2,8 @@
 
 use super::Policy;
 use super::columns::{Cell, Column};
-use super::policy::{Classifier, Recorder, TextFields};
+use super::policy::Classifier;
+use super::recorder::{Recorder, TextFields};
 use super::spelt::{Counter, Spelt};
 use crate::escape;
 use crate::tape::{Batch, Slot, Text};

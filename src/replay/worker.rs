@@ -4,7 +4,8 @@ use anyhow::Result;
 use rustc_hash::FxHashSet;
 
 use super::changes::Differences;
-use super::policy::{Classifier, Recorder};
+use super::policy::Classifier;
+use super::recorder::Recorder;
 use super::{Outputs, Replay, Selection};
 use crate::traffic::{Origin, Record, Tally, Traffic, Turnstile};
 

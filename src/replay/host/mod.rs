@@ -1,7 +1,7 @@
 //! Replays packets as a Linux host would treat them: through every chain on their way, and connection tracking.
 //!
 //! What a host does with a packet depends on what it did with those before, so the chunks take turns here. Only a
-//! packet whose fate bears on others is classified in that turn. The rest are left to the batch that follows.
+//! packet whose fate bears on others gets its verdict in that turn. The rest are left to the batch that follows.
 
 mod course;
 mod judges;
@@ -13,6 +13,7 @@ use anyhow::Result;
 use self::course::Course;
 use self::judges::Judges;
 pub(crate) use self::plan::Plan;
+use super::recorder::TextFields;
 use crate::table::{Labels, Table};
 use crate::tape::Key;
 use crate::traffic::conntrack::{Conntrack, Joiner};
@@ -46,20 +47,22 @@ struct Arrival {
 /// What the threads of one run share.
 pub(crate) struct Host<'a> {
     plan: &'a Plan,
-    /// Those of the plan.
-    tables: Vec<Table<'a>>,
+    /// Those of the plan, each with its text fields.
+    tables: Vec<(Table<'a>, Box<TextFields<'a>>)>,
     state: Turnstile<State>,
 }
 
 impl<'a> Host<'a> {
     pub fn new(plan: &'a Plan, options: &Options) -> Result<Self> {
-        let tables = plan.tables.iter().map(|table| Table::load(table)).collect::<Result<_, _>>()?;
+        let tables =
+            plan.tables.iter().map(|bytes| Table::load(bytes).map(|table| (table, table.text_fields().collect())));
+        let tables = tables.collect::<Result<_, _>>()?;
         let state = State { conntrack: Conntrack::new(&options.limits), joiner: Joiner::default() };
         Ok(Self { plan, tables, state: Turnstile::new(state) })
     }
 
     pub(super) fn scratch_words(&self) -> usize {
-        self.tables.iter().map(Table::least_scratch_words).sum()
+        self.tables.iter().map(|(table, _)| table.scratch_words()).sum()
     }
 
     /// How many connections found no room. The run must be over.
@@ -81,7 +84,7 @@ pub(super) struct Receiver<'a> {
 
 impl<'a> Receiver<'a> {
     /// `labels` are those of the selected rules.
-    pub fn new(host: &'a Host<'a>, labels: &'a Labels, options: &Options, scratch: &'a mut [u32]) -> Result<Self> {
+    pub fn new(host: &'a Host<'a>, labels: &'a Labels, options: &'a Options, scratch: &'a mut [u32]) -> Result<Self> {
         let [dropped, held] = [DROP, HELD].map(|action| {
             let position = labels.all().iter().position(|label| label.rule.is_none() && *label.action == *action);
             position.expect("the plan has added the label") as u32
@@ -93,11 +96,14 @@ impl<'a> Receiver<'a> {
     /// Takes the packets of a chunk up to the selected hook. Every chunk must come here.
     pub fn receive(&mut self, chunk: &Chunk) {
         let datagrams: Vec<_> = chunk.datagrams().collect();
+        self.judges.prepare(self.host.plan, &datagrams);
         self.arrivals.clear();
         self.batch = 0..0;
         self.host.state.pass(chunk.sequence, |state| {
-            let follow = |datagram| Course::follow(datagram, (self.host.plan, &self.names), &mut self.judges, state);
-            self.arrivals.extend(datagrams.iter().map(follow));
+            for (at, datagram) in datagrams.iter().enumerate() {
+                self.judges.packet = at;
+                self.arrivals.push(Course::follow(datagram, (self.host.plan, &self.names), &mut self.judges, state));
+            }
         });
     }
 

@@ -4,11 +4,12 @@ use anyhow::{Result, bail};
 
 use super::stage::{Builder, Facts, Stage};
 use super::{DROP, HELD};
+use crate::rules::numbers::ACK;
 use crate::rules::{BaseChain, Change, Configuration, Diagnostics, Family, Hook, Opaque, Outcome, Rule, RuleSet};
 use crate::table::Storage;
-use crate::tape::{Field, FieldSet};
+use crate::tape::{CtState, Field, FieldSet, Key};
 use crate::traffic::Options;
-use crate::traffic::conntrack::Side;
+use crate::traffic::conntrack::{Datagram, Side};
 
 /// The priorities of the host's own work, on the hooks that have it.
 const JOINING: i32 = -400;
@@ -44,8 +45,8 @@ pub(crate) struct Plan {
     pub(super) paths: [Path; 2],
     pub(super) hook: Hook,
     pub(super) translates: bool,
-    /// The hook of the chain that each table is for.
-    pub(super) hooks: Vec<Hook>,
+    /// The hook and the priority of the stage that each table is for.
+    pub(super) places: Vec<(Hook, i32)>,
 }
 
 impl Plan {
@@ -92,10 +93,10 @@ impl Plan {
 
         let mut builder = Builder { facts: Facts { arena, assumed, hook, translates }, tables: Vec::new() };
         let mut stages = vec![builder.stage(&selected, (hook, priority), true, &mut |entry| entry as u32)?];
-        let mut hooks = vec![hook; builder.tables.len()];
+        let mut places = vec![(hook, priority); builder.tables.len()];
         for ((chain, set), labels) in chains.iter().zip(&sets).zip(&labels) {
             stages.push(builder.stage(set, (chain.hook, chain.priority), false, &mut |entry| labels[entry])?);
-            hooks.resize(builder.tables.len(), chain.hook);
+            places.resize(builder.tables.len(), (chain.hook, chain.priority));
         }
         let filters = [true].into_iter().chain(chains.iter().map(|chain| !chain.translates));
         for (stage, _) in stages.iter_mut().zip(filters).filter(|&(_, is_filter)| is_filter) {
@@ -116,12 +117,32 @@ impl Plan {
             set.settle(arena, &|opaque| builder.facts.value(opaque, stage.hook, false));
         }
         let translates = translates != [false; 2];
-        Ok((Self { tables: builder.tables, stages, paths, hook, translates, hooks }, sets))
+        Ok((Self { tables: builder.tables, stages, paths, hook, translates, places }, sets))
     }
 
     /// The table of the selected rules.
     pub fn table(&self) -> &Storage {
         &self.tables[0]
+    }
+
+    pub(super) fn path(&self, datagram: &Datagram) -> &Path {
+        &self.paths[usize::from(datagram.is_ipv6())]
+    }
+
+    /// A guess at the key with which a packet comes to a stage at `place`, if that is asked about it.
+    pub(super) fn likely_key(&self, datagram: &Datagram, place: (Hook, i32)) -> Key {
+        let mut key = datagram.key;
+        let state = match key.number(Field::TcpFlags) {
+            _ if !self.path(datagram).tracks => CtState::Untracked,
+            _ if place <= (self.hook.entrance(), TRACKING) => CtState::Invalid,
+            Some(flags) if flags & ACK != 0 => CtState::Established,
+            _ => CtState::New,
+        };
+        key.set(Field::CtState, state as u16);
+        if let Some(ttl) = key.number(Field::Ttl).filter(|_| self.hook == Hook::Forward && place.0 >= Hook::Forward) {
+            key.set(Field::Ttl, ttl.saturating_sub(1));
+        }
+        key
     }
 
     /// Gives the name "" to an interface that a packet does not have on the selected hook.

@@ -65,10 +65,11 @@ pub(super) struct Sweeps {
 impl Sweeps {
     const LEAST_GAP: usize = 1024;
 
-    /// Counts an entry, and calls `sweep` if it is time. That returns how many entries are left.
-    pub fn count(&mut self, sweep: impl FnOnce() -> usize) {
+    /// Counts an entry, and calls `sweep` if it is time, which is sooner if the map `is_full`. That returns how many
+    /// entries are left.
+    pub fn count(&mut self, is_full: bool, sweep: impl FnOnce() -> usize) {
         self.added += 1;
-        if self.added > self.last_size.max(Self::LEAST_GAP) {
+        if self.added > if is_full { self.last_size / 16 } else { self.last_size.max(Self::LEAST_GAP) } {
             *self = Self { added: 0, last_size: sweep() };
         }
     }
@@ -133,9 +134,11 @@ impl Connections {
 
     /// Returns whether there was room.
     pub fn insert(&mut self, connection: Box<Connection>, now: u64) -> bool {
-        let Self { table, originals, idle, .. } = self;
-        self.sweeps.count(|| {
-            let is_stale = |(_, own): &mut (u64, Box<Connection>)| own.expires.saturating_add(*idle) < now;
+        let Self { table, originals, .. } = self;
+        // One that has expired is kept only while there is room.
+        let (is_full, idle) = if table.len() >= self.max { (true, 0) } else { (false, self.idle) };
+        self.sweeps.count(is_full, || {
+            let is_stale = |(_, own): &mut (u64, Box<Connection>)| own.expires.saturating_add(idle) < now;
             table.extract_if(is_stale).for_each(|(_, stale)| forget_reply(originals, &stale));
             table.len()
         });

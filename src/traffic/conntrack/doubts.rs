@@ -71,8 +71,8 @@ impl Doubts {
 
     fn update(&mut self, topic: Topic, now: u64, change: &dyn Fn(&mut Doubt)) {
         let map = &mut self.map;
-        if !map.contains_key(&topic) {
-            self.sweeps.count(|| {
+        if !self.has_all && !map.contains_key(&topic) {
+            self.sweeps.count(map.len() >= self.max, || {
                 map.retain(|_, doubt| doubt.until >= now);
                 map.len()
             });

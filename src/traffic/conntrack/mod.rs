@@ -60,9 +60,9 @@ impl Conntrack {
     }
 
     fn track_flow(&mut self, tuple: Tuple, headers: &Headers, comes: Chance) -> Tracking {
-        let mut tracking = Tracking::of(tuple, comes);
         // A flow from a port to itself has no direction to tell.
-        tracking.is_doubted = comes != Chance::Certain || !headers.is_understood() || tuple == tuple.inverse();
+        let is_followed = headers.is_understood() && tuple != tuple.inverse();
+        let mut tracking = Tracking::of(tuple, if is_followed { comes } else { comes.min(Chance::Likely) });
         let segment = (tuple.protocol == TCP).then(|| Segment::read(headers)).flatten();
         let mut is_known = false;
         while let Some((connection, is_reply)) = self.connections.find(&tuple, self.clock) {

@@ -19,7 +19,7 @@ pub(crate) struct Tracking {
     pub is_doubted: bool,
     /// `None` if it is part of no flow.
     pub(super) tuple: Option<Tuple>,
-    /// Whether it came to connection tracking.
+    /// Whether connection tracking has taken it as csmc has.
     pub(super) comes: Chance,
     /// What translation makes of the packet.
     pub(super) outgoing: Tuple,
@@ -55,7 +55,13 @@ impl Tracking {
     }
 
     pub(super) fn of(tuple: Tuple, comes: Chance) -> Self {
-        Self { tuple: Some(tuple), outgoing: tuple, comes, ..Self::of_none(CtState::Invalid) }
+        Self {
+            tuple: Some(tuple),
+            outgoing: tuple,
+            comes,
+            is_doubted: comes != Chance::Certain,
+            ..Self::of_none(CtState::Invalid)
+        }
     }
 
     /// Makes the packet one of a known connection, if it `is_valid` there.

@@ -50,7 +50,7 @@ impl<'c, 'a> Course<'c, 'a> {
         judges: &'c mut Judges<'a>,
         state: &'c mut State,
     ) -> Arrival {
-        let (path, mut key) = (&plan.paths[usize::from(datagram.is_ipv6())], datagram.key);
+        let (path, mut key) = (plan.path(datagram), datagram.key);
         if !datagram.is_ip() {
             return Arrival { key, verdict: None };
         }
