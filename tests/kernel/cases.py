@@ -55,7 +55,7 @@ def random_cases(first: int, count: int) -> Iterator[Case]:
             yield replace(make_case(f"states-{seed}", job, 2500, [version]), is_rewritten=False)
 
 
-def corpus_cases(folder: Path) -> Iterator[Case]:
+def file_cases(folder: Path, must_load: bool) -> Iterator[Case]:
     for path in sorted(path for path in folder.glob("*tables*/*") if path.is_file()):
         data = path.read_bytes()
         text = (gzip.decompress(data) if path.suffix == ".gz" else data).decode()
@@ -71,7 +71,7 @@ def corpus_cases(folder: Path) -> Iterator[Case]:
         for hook in ("input", "forward"):
             if re.search(rf'(:|-A ){hook.upper()} |hook":? +"?{hook}|hook +{hook}', text):
                 case = make_case(f"{path.name}-{hook}", Job(text, loader, hook, iif, oif), 700, versions)
-                yield replace(case, must_load=False)
+                yield replace(case, must_load=must_load)
 
 
 def foreign_cases(paths: list[Path]) -> Iterator[Case]:

@@ -11,14 +11,15 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import oracle
-from cases import Case, corpus_cases, foreign_cases, random_cases
+from cases import Case, file_cases, foreign_cases, random_cases
 from oracle import Job, Result
 from packets import addresses, has_whole_header
 from program import Csmc, Refusal, Row
 
 from traffic import is_special
 
-SAMPLES = Path(__file__).resolve().parent.parent / "analysis/samples"
+HERE = Path(__file__).resolve().parent
+SAMPLES = HERE.parent / "analysis/samples"
 LEAST_EQUAL = 0.95
 FAULTS_SHOWN = 5
 # What these do depends on the guest's clock or on chance, so two runs of one file may differ.
@@ -165,9 +166,10 @@ def main() -> int:
     parser.add_argument("--only", default="", metavar="TEXT", help="take the cases whose names hold this")
     parser.add_argument("--keep", type=Path, metavar="FOLDER", help="leave the files of each case here")
     options = parser.parse_args()
-    own, others = [*random_cases(*options.seeds)], [*SAMPLES.glob("cisco/*"), *SAMPLES.glob("csv/*")]
+    own = [*random_cases(*options.seeds), *file_cases(HERE / "rules", must_load=True)]
+    others = [*SAMPLES.glob("cisco/*"), *SAMPLES.glob("csv/*")]
     if options.corpus:
-        own += corpus_cases(options.corpus)
+        own += file_cases(options.corpus, must_load=False)
         others += options.corpus.glob("cisco/*")
     with tempfile.TemporaryDirectory() as work:
         comparison = Comparison(Csmc(options.csmc, options.keep or Path(work)), options.cache.resolve())

@@ -151,6 +151,7 @@ class Writer:
             ("-j DROP", "drop"),
             ("-j ACCEPT", "accept"),
         ]
+        statements += [("-j CT --zone 1", "ct zone set 1"), ("-j CT --notrack", "notrack counter accept")]
         return [self.rule([self.address(), self.service(), self.random.choice(statements)]) for _ in range(3)]
 
     def mangle(self) -> list[Pair]:
@@ -184,8 +185,9 @@ class Writer:
         """The table, the hook and the rules of each chain."""
         chains: list[tuple[str, str, Callable[[], list[Pair]], float]] = [
             ("raw", "prerouting", self.raw, 0.4),
-            ("mangle", self.random.choice(["prerouting", "input", "forward"]), self.mangle, 0.25),
+            ("mangle", self.random.choice(["prerouting", "input", "forward", "postrouting"]), self.mangle, 0.4),
             ("nat", "prerouting", self.destination_nat, 0.4 * self.is_stateful),
+            ("nat", "prerouting", self.destination_nat, 0.1 * self.is_stateful),
             ("nat", "postrouting", self.source_nat, 0.2 * self.is_stateful),
         ]
         return [(table, hook, make()) for table, hook, make, probability in chains if self.chance(probability)]
@@ -294,7 +296,9 @@ def nftables(seed: str, versions: list[int], hook: str) -> str:
     writer.version = random.choice(versions)
     for number, (table, own_hook, pairs) in enumerate(writer.other_tables()):
         priority = {"prerouting": "dstnat", "postrouting": "srcnat"}[own_hook] if table == "nat" else table
-        priority = random.choice([priority, priority, "-50"]) if table == "mangle" else priority
+        # Among the others are those at which Linux joins fragments, tracks and translates.
+        others = ["-150", "-50"] if table == "nat" else ["-450", "-400", "-200", "-100", "-50", "150"]
+        priority = priority if writer.chance(0.6) or own_hook == "postrouting" else random.choice(others)
         chain = base(table, "nat" if table == "nat" else "filter", own_hook, priority, [rule for _, rule in pairs])
         lines += block(f"table {family} other{number}", chain)
     if writer.chance(0.15):
