@@ -9,6 +9,7 @@ use crate::analysis::Packet;
 use crate::rules::TextName;
 use crate::rules::numbers::{ACK, RST, SYN};
 use crate::tape::{CtState, Field, FieldSet, Fragment, Key, Slot, TextField, TextSink};
+use crate::traffic::conntrack::{has_possible_flags, is_untracked_icmp6};
 use crate::traffic::{Decoder, Frame, LinkType};
 
 const FIRST_EPHEMERAL: u16 = 49152;
@@ -50,7 +51,8 @@ impl Wire {
             keys[0].set(Field::Sport, FIRST_EPHEMERAL | serial as u16);
         }
         // A packet that has its state without a packet to lead up to it makes a plainer witness.
-        let alone = if is_mid_stream(&wish.key) { CtState::Established } else { CtState::New } as u16;
+        let first = if is_mid_stream(&wish.key) { CtState::Established } else { CtState::New };
+        let alone = inherent_state(&wish.key).unwrap_or(first) as u16;
         if wish.key.number(Field::CtState).is_some_and(|state| state != alone) {
             let count = keys.len();
             keys.extend_from_within(..);
@@ -185,6 +187,13 @@ impl Wire {
         }
         data
     }
+}
+
+/// The state that a replay gives this packet whatever came before it, if there is one.
+pub fn inherent_state(key: &Key) -> Option<CtState> {
+    let is_invalid = key.number(Field::TcpFlags).is_some_and(|flags| !has_possible_flags(flags as u8));
+    let is_untracked = key.number(Field::Icmp6Type).is_some_and(|kind| is_untracked_icmp6(kind as u8));
+    is_invalid.then_some(CtState::Invalid).or(is_untracked.then_some(CtState::Untracked))
 }
 
 /// Whether a replay that sees this packet first takes its connection to be under way.

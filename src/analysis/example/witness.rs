@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 
 use super::Example;
-use super::wire::{Fit, Wire, is_mid_stream, is_related_error, reversed};
+use super::wire::{Fit, Wire, inherent_state, is_mid_stream, is_related_error, reversed};
 use crate::analysis::Reads;
 use crate::rules::numbers::{RST, SYN};
 use crate::tape::{CtState, Field, Fragment, TextField};
@@ -42,7 +42,9 @@ impl Example {
         let is = |wanted: CtState| state == wanted as u16;
         let flow = [Ethertype, Vlan, Proto, Ttl, Sport, Dport, TcpFlags, IcmpType, IcmpCode, Icmp6Type, Icmp6Code];
         let empty = |key| Wire { key, payload: Vec::new(), fit: Fit::Natural, id: self.wire.id, sequence: 0 };
-        if is(CtState::New) && is_mid_stream(key) {
+        if let Some(inherent) = inherent_state(key) {
+            is(inherent).then_some(None)
+        } else if is(CtState::New) && is_mid_stream(key) {
             let mut opening = reversed(&reversed(key, &flow), &flow);
             opening.set(TcpFlags, SYN);
             Some(Some(empty(opening)))

@@ -150,9 +150,10 @@ impl Header {
             PROTO if is_v4 => &[6, 17, 1, 47],
             PROTO => &[6, 17, 58, 47],
             DEPTH => &[FLAGS, HTTP],
-            TCP_FLAGS if self.is_http() => &[0x18, 0x10],
-            TCP_FLAGS if self.get(CT_STATE) == CtState::New as u16 => &[0x02, 0x10, 0x12],
-            TCP_FLAGS => &[0x10, 0x12],
+            // With flags that no stack sends together, a packet replays only as `invalid`.
+            TCP_FLAGS if self.is_http() => &[0x18, 0x10, 0x02, 0x19, 0x04],
+            TCP_FLAGS if self.get(CT_STATE) == CtState::New as u16 => &[0x02, 0x10, 0x12, 0x11, 0x04, 0x14],
+            TCP_FLAGS => &[0x10, 0x12, 0x02, 0x11, 0x04, 0x14],
             SPORT => &[49152],
             DPORT => &[80, 443],
             ICMP_TYPE if self.get(PROTO) == 58 => &[128],

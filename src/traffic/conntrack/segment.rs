@@ -10,7 +10,7 @@ const URG: u8 = 0x20;
 
 /// Whether a TCP stack could send these flags together.
 #[inline]
-pub(in crate::traffic) fn has_possible_flags(flags: u8) -> bool {
+pub(crate) fn has_possible_flags(flags: u8) -> bool {
     const POSSIBLE: u64 = {
         let sets = [SYN, SYN | URG, SYN | ACK, RST, RST | ACK, FIN | ACK, FIN | ACK | URG, ACK, ACK | URG];
         let (mut bits, mut at) = (0, 0);

@@ -40,7 +40,7 @@ pub(super) fn bits(address: IpAddr) -> u128 {
 }
 
 /// Whether ICMPv6 of this type is neighbour or multicast listener discovery, which Linux exempts from tracking.
-pub(in crate::traffic) fn is_untracked_icmp6(kind: u8) -> bool {
+pub(crate) fn is_untracked_icmp6(kind: u8) -> bool {
     matches!(kind, 130..=136 | 143)
 }
 
