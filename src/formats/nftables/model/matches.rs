@@ -6,6 +6,7 @@ use rustc_hash::FxHashSet;
 
 use super::Builder;
 use super::column::Column;
+use super::inquiry;
 use super::lookup::{Group, Known};
 use crate::formats::nftables::describe;
 use crate::formats::nftables::subject::{Cell, Problem, Subject, WITH_PORTS};
@@ -79,7 +80,7 @@ impl Builder<'_, '_, '_> {
         let limits =
             if lifetime == Lifetime::Stateful { self.set_statements(question).to_owned() } else { String::new() };
         let unknown = || Opaque {
-            question: super::host::question(question.written, group),
+            question: inquiry::question(question.written, group),
             ..question.opaque(format!("{} {limits}", question.text(group)).trim_end().into(), may_change)
         };
         if is_changed || lifetime == Lifetime::Stateful {

@@ -3,6 +3,7 @@
 mod column;
 mod entries;
 mod host;
+mod inquiry;
 mod lookup;
 mod matches;
 mod reach;
