@@ -43,8 +43,6 @@ enum Command {
     #[command(flatten)]
     Analysis(analysis::Command),
     #[command(flatten)]
-    Rules(rules::Command),
-    #[command(flatten)]
     Grammar(grammar::Command),
     Inspect(inspect::Inspect),
     Export(export::Export),
@@ -75,7 +73,6 @@ pub fn main() -> ExitCode {
         Command::Export(command) => command.run(),
         Command::Replay(command) => command.run(),
         Command::Analysis(command) => command.run(),
-        Command::Rules(command) => command.run(),
         Command::Grammar(command) => command.run(),
         Command::Completions(command) => command.run(),
         Command::Man(command) => command.run(),

@@ -151,7 +151,7 @@ fn refuse_unwritable(sources: &[Arc<Source>], contents: &Contents, caveats: Opti
     bail!("{}: .xlsx is read and never written, so nothing was written. {advice}", source.path.display())
 }
 
-pub(in crate::cli) fn describe(comparison: &Comparison, sets: [&RuleSet; 2]) -> String {
+pub(super) fn describe(comparison: &Comparison, sets: [&RuleSet; 2]) -> String {
     let mut text = Vec::new();
     _ = Differences::new(comparison, &Reads::of(sets), &[], Caveats::default()).write_text(&mut text, false);
     String::from_utf8_lossy(&text).into_owned()

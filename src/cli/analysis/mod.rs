@@ -1,5 +1,6 @@
-//! The commands that answer questions about rule sets.
+//! The commands that answer questions about rule sets, or rewrite them.
 
+mod convert;
 mod diff;
 mod explain;
 mod hits;
@@ -14,7 +15,6 @@ use anyhow::Result;
 use clap::{Args, Subcommand};
 use indicatif::{ProgressBar, ProgressStyle};
 
-pub(super) use self::merge::describe;
 use super::{Status, say};
 use crate::analysis::{Budget, OverBudget, Progress};
 use crate::cli::output::Stdout;
@@ -25,6 +25,7 @@ pub(super) enum Command {
     Merge(merge::Merge),
     Diff(diff::Diff),
     Explain(explain::Explain),
+    Convert(convert::Convert),
 }
 
 impl Command {
@@ -34,6 +35,7 @@ impl Command {
             Self::Merge(command) => command.run(),
             Self::Diff(command) => command.run(),
             Self::Explain(command) => command.run(),
+            Self::Convert(command) => command.run(),
         };
         result.or_else(|error| {
             say("error", &error.downcast::<OverBudget>()?.to_string());
@@ -43,7 +45,7 @@ impl Command {
 }
 
 #[derive(Args)]
-pub(super) struct Effort {
+struct Effort {
     /// The work that the question about one rule may take before it is left open
     #[arg(long, value_name = "STEPS", default_value_t = Budget::DEFAULT_STEPS, value_parser = clap::value_parser!(u64).range(1..))]
     budget: u64,
@@ -51,7 +53,7 @@ pub(super) struct Effort {
 
 impl Effort {
     /// Does `work`. If it takes a while and standard error is a terminal, a bar shows how far it has come.
-    pub fn spend<T>(&self, work: impl FnOnce(Budget, Progress) -> T) -> T {
+    fn spend<T>(&self, work: impl FnOnce(Budget, Progress) -> T) -> T {
         let (bar, start, current) = (ProgressBar::no_length(), Instant::now(), Cell::new(""));
         let style = ProgressStyle::with_template("{msg} {wide_bar} {human_pos} of {human_len}");
         bar.set_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));

@@ -6,16 +6,18 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, ensure};
 use clap::Args;
 
-use super::RuleOptions;
+use super::Effort;
+use super::merge::describe;
 use crate::analysis::prove_conversion;
-use crate::cli::analysis::{Effort, describe};
 use crate::cli::output::OutputFile;
+use crate::cli::rules::RuleOptions;
 use crate::cli::{Status, say, warn};
 use crate::formats::native::{Native, print};
 use crate::formats::nftables::{self, Nftables};
 use crate::formats::{self, Format, Loaded};
 use crate::rules::{Diagnostics, RuleSet};
 
+/// Write rules of any format in the native language, or for nftables
 #[derive(Args)]
 #[command(after_help = "Examples:
   csmc convert router.cfg --acl edge-in -o edge.rules

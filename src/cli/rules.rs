@@ -17,7 +17,7 @@ const LINES_SHOWN: usize = 50;
 
 #[derive(Args, Clone, Debug, Default)]
 #[command(next_help_heading = "Reading rules")]
-pub(in crate::cli) struct RuleOptions {
+pub(super) struct RuleOptions {
     /// Read the rules as this format, whatever they look like
     #[arg(long, ignore_case = true, value_parser = PossibleValuesParser::new(formats::ALL.iter().map(|own| own.name())))]
     format: Option<String>,
@@ -93,7 +93,7 @@ impl RuleOptions {
 }
 
 /// The only rule set of `loaded`, and the rest. It prints the warnings for a use that needs `trust`.
-pub(in crate::cli) fn take_one(mut loaded: Loaded, trust: Trust) -> Result<(RuleSet, Loaded)> {
+pub(super) fn take_one(mut loaded: Loaded, trust: Trust) -> Result<(RuleSet, Loaded)> {
     let set = loaded.take_one()?;
     tell(&loaded.warnings, std::slice::from_ref(&set), trust);
     Ok((set, loaded))
@@ -104,15 +104,12 @@ fn tell(warnings: &[Diagnostic], sets: &[RuleSet], trust: Trust) {
 }
 
 /// The lines of the opaque conditions, by kind. What only edits take as unknown is told among their caveats.
-pub(in crate::cli) fn opaque_summary(sets: &[RuleSet], trust: Trust) -> Option<String> {
+pub(super) fn opaque_summary(sets: &[RuleSet], trust: Trust) -> Option<String> {
     let entries = sets.iter().flat_map(|set| &set.lists).flat_map(|list| &list.entries);
     opaque_summary_of(&mut entries.map(|entry| &entry.condition), trust)
 }
 
-pub(in crate::cli) fn opaque_summary_of(
-    conditions: &mut dyn Iterator<Item = &Condition>,
-    trust: Trust,
-) -> Option<String> {
+pub(super) fn opaque_summary_of(conditions: &mut dyn Iterator<Item = &Condition>, trust: Trust) -> Option<String> {
     let (mut kinds, trust) = (BTreeMap::<_, BTreeSet<_>>::new(), trust.min(Trust::Comparisons));
     Condition::for_each_leaf(conditions, trust, |leaf| {
         if let Some(opaque) = leaf.unknown(trust) {
