@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use super::{Contents, Pipes};
+use super::Pipes;
 use crate::rules::Family;
 use crate::rules::select::is_called;
 
@@ -26,7 +26,7 @@ pub(crate) struct Options {
     /// Edited copies, each with the file that it was made from, beside which its includes are found.
     pub origins: Vec<(PathBuf, PathBuf)>,
     /// Included files, each with the content that is read in its place.
-    pub copies: Contents,
+    pub copies: Vec<(PathBuf, Vec<u8>)>,
     /// There is nowhere to write included files to, so no edit may change them.
     pub spares_included: bool,
 }

@@ -27,6 +27,7 @@ fn checkout() -> Scratch {
     scratch.write("lists/bots.patterns", "bot\n");
     let script = r#"cp -r "$1/rules" "$1/examples" . && mkdir archive && cp examples/sample.pcap archive
         cp "$1/tests/release/v1/capture.pcap" day.pcap && cp examples/router.cfg .
+        cp "$1/tests/analysis/samples/nftables/host.nft" ruleset.nft
         csmc compile rules -o table.bin && cp table.bin new.bin && csmc compile router.cfg -o old.bin
         csmc run table.bin archive --json > monday.json && csmc run table.bin day.pcap --json > tuesday.json"#;
     assert!(scratch.script(script).arg("sh").arg(repository("")).output().unwrap().status.success());

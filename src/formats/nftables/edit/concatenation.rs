@@ -107,7 +107,7 @@ impl<'a> Table<'_, 'a> {
         is_whole.then(|| self.elements.extend(elements.into_iter().map(|(comment, tuple)| (tuple, comment))))
     }
 
-    /// Some versions of nft then get the byte order of the state wrong.
+    /// A state is in the host's byte order, which not every version of nft is known to allow for beside ranges.
     fn mixes_states_and_ranges(&self, tuples: &[&Vec<Value>]) -> bool {
         let is_range =
             |value: &Value| value.text.contains('/') || bounds(&value.cell).is_some_and(|(first, last)| first != last);

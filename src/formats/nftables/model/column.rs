@@ -2,7 +2,7 @@
 
 use std::cell::OnceCell;
 
-use super::statements::opaque;
+use super::opaque;
 use crate::formats::nftables::subject::{Cell, FAMILIES, Problem, STATES, Subject};
 use crate::formats::nftables::syntax::Operator;
 use crate::rules::{

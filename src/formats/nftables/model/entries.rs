@@ -5,9 +5,9 @@ use std::sync::Arc;
 
 use rustc_hash::FxBuildHasher;
 
-use super::Builder;
 use super::lookup::Group;
-use super::statements::{Reading, opaque};
+use super::statements::Reading;
+use super::{Builder, opaque};
 use crate::formats::draft::{Draft, UNKNOWN};
 use crate::formats::nftables::describe;
 use crate::formats::nftables::syntax::{Effect, Kind, Lifetime, Match, Rule, Statement, Value, Verdict};

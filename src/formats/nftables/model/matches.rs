@@ -103,6 +103,9 @@ impl Builder<'_, '_, '_> {
                 }
             }
         };
+        // Some kernels read ports from the data of a later fragment, so no edit may take the two to exclude each other.
+        let is_for_fragments = key.iter().any(|selector| selector.name.ends_with("frag-off"));
+        let test = if is_for_fragments { arena.assumed(unknown(), test, Trust::Comparisons) } else { test };
         let is_index = |selector: &Selector| matches!(&*selector.name, "meta iif" | "meta oif");
         Ok(if lifetime == Lifetime::Passing {
             // What such a set holds now says nothing of what its rule is for.
@@ -194,8 +197,16 @@ impl Builder<'_, '_, '_> {
             }
         }
         let reads_header = columns.iter().any(|column| matches!(column.subject, Subject::AnyPort(_)));
+        let is_lone_flag = matches!(question.written, Match { operator: Operator::Implied, value: Value::Set(_), .. })
+            && matches!(&columns[..], [Column { subject: Subject::Number(Field::TcpFlags), mask: None, .. }])
+            && cells.len() == 1;
         let (test, reads_any_header) = match (&columns[..], operator) {
             ([], _) => return Err(Problem::NotModelled),
+            // Some versions of nft drop the braces around one element, and then ask for any of its flags.
+            ([only], _) if key.len() == 1 && is_lone_flag => {
+                let loose = arena.all([only.test(Operator::Implied, &cells)?, opaque("as nft 1.0.6 reads it")]);
+                (arena.any([only.test(operator, &cells)?, loose]), false)
+            }
             ([only], _) if key.len() == 1 => (only.test(operator, &cells)?, reads_header),
             (_, Operator::Implied | Operator::Equal) => {
                 (rows(&columns, &cells)?, reads_header && !names_protocols_with_ports(&columns, &cells))

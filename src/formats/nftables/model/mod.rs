@@ -21,8 +21,13 @@ use crate::formats::context::Context;
 use crate::formats::netfilter;
 use crate::rules::{
     Assumption, Binding, Change, Combination, Diagnostic, Entry, Fallback, Forbidden, List, ListId, Object, ObjectId,
-    Restraint, Results, Source,
+    Opaque, Place, Restraint, Results, Source,
 };
+
+/// An opaque condition whose answer may change while a packet walks the rules.
+fn opaque(kind: &str, text: &str, place: &Place) -> Opaque {
+    Opaque { kind: kind.into(), text: text.into(), place: place.clone(), visit: Some(0), question: None }
+}
 
 /// A chain of any table.
 struct Member<'r> {

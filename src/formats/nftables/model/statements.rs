@@ -1,8 +1,8 @@
 //! Adds the tests and the effects of each statement to a rule.
 
-use super::Builder;
 use super::lookup::Group;
 use super::matches::Question;
+use super::{Builder, opaque};
 use crate::formats::draft::Draft;
 use crate::formats::nftables::describe;
 use crate::formats::nftables::ruleset::TableFamily;
@@ -10,9 +10,7 @@ use crate::formats::nftables::subject::{self, Subject, WITH_PORTS};
 use crate::formats::nftables::syntax::{Effect, Lifetime, Match, Operator, Rule, Selector, Value};
 use crate::rules::numbers::TCP;
 use crate::rules::text::words;
-use crate::rules::{
-    Condition, Diagnostic, Family, Forbidden, Node, Notation, Opaque, Operand, Place, Restraint, Trust,
-};
+use crate::rules::{Condition, Diagnostic, Family, Forbidden, Node, Notation, Operand, Place, Restraint, Trust};
 use crate::tape::Field;
 
 /// A rule, as far as its statements have been read.
@@ -44,10 +42,6 @@ impl Reading<'_> {
     }
 }
 
-pub(super) fn opaque(kind: &str, text: &str, place: &Place) -> Opaque {
-    Opaque { kind: kind.into(), text: text.into(), place: place.clone(), visit: Some(0), question: None }
-}
-
 impl Builder<'_, '_, '_> {
     pub(super) fn add_match(
         &mut self,
@@ -59,7 +53,7 @@ impl Builder<'_, '_, '_> {
         let (needs, question) = (self.needs(reading, &written.key, place)?, reading.question(written, place));
         let test = self.test(&question, &groups[0])?;
         self.note_set(reading, &question, &groups[0]);
-        if let Node::Number(Field::Proto, protocols) = &*test {
+        if let Some(Node::Number(Field::Proto, protocols)) = test.conjuncts().first().map(|first| &**first) {
             reading.protocols = Some(protocols.as_slice().to_vec());
         }
         if let Some(notation) = self.notation(reading, &question, &groups[0]) {

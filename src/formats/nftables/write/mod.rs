@@ -2,6 +2,7 @@
 //!
 //! The chains of iptables stay chains. Any other list becomes one chain, with a rule or a few for each of its own.
 
+mod expansion;
 mod matches;
 mod names;
 mod table;

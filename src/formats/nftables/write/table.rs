@@ -2,9 +2,10 @@
 
 use std::fmt::Write;
 
+use super::expansion::Expansion;
 use super::matches;
 use super::names::{Names, Sets};
-use super::term::{Expansion, Term};
+use super::term::Term;
 use crate::formats::netfilter::Extras;
 use crate::rules::{Condition, Configuration, Diagnostic, Entry, Family, Flow};
 
