@@ -9,10 +9,10 @@ use crate::table::container::Writer;
 use crate::table::labels::Name;
 
 pub(super) fn write(rules: &RuleSet, outputs: &[String], table: &mut Writer) {
-    let sources = rules.lists.iter().map(|list| &list.source);
-    let files: FxHashMap<_, _> = sources
-        .map(|source| (address(source), source.path.file_name().unwrap_or_default().to_string_lossy()))
-        .collect();
+    let mut files = FxHashMap::default();
+    for source in rules.entries.iter().map(|entry| &entry.place.source) {
+        files.entry(address(source)).or_insert_with(|| source.path.file_name().unwrap_or_default().to_string_lossy());
+    }
     // A label's own file has only its base name, which does not tell namesakes apart.
     let is_plain = |entry: &&EntryRef| {
         entry.given_name.is_some() || entry.place.source.name == files[&address(&entry.place.source)]

@@ -102,7 +102,6 @@ impl<'c> Flat<'c> {
         for id in reached {
             let list = configuration.list(id);
             set.lists.push(list.clone());
-            set.lists.extend(included_files(list));
             let ids = (0..).zip(&list.entries).map(|(position, entry)| {
                 (entry.flow == Flow::Decide).then(|| {
                     set.entries.push(EntryRef { list: Arc::clone(list), position });
@@ -171,13 +170,6 @@ impl<'c> Flat<'c> {
             }
         }
     }
-}
-
-/// An empty list for each other file that holds entries of `list`, since a table takes its files' names from lists.
-fn included_files(list: &List) -> impl Iterator<Item = Arc<List>> {
-    let files = list.entries.chunk_by(|one, next| Arc::ptr_eq(&one.place.source, &next.place.source));
-    let others = files.map(|entries| &entries[0].place.source).filter(|source| !Arc::ptr_eq(source, &list.source));
-    others.map(|source| Arc::new(List::new(None, source)))
 }
 
 /// Whether the entry's own tests confine it to the families of its list.
