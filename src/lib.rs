@@ -37,6 +37,8 @@ pub mod tape;
 mod escape;
 #[cfg(feature = "std")]
 mod grammar;
+#[cfg(feature = "std")]
+mod sort;
 
 pub mod table;
 

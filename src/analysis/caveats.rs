@@ -10,6 +10,7 @@ use serde::Serialize;
 use super::job::Job;
 use super::space::unknowns;
 use crate::rules::{Diagnostic, Entry, EntryRef, Forbidden, List, ObjectId, Results, RuleSet, Trust};
+use crate::sort::Sort;
 
 #[derive(Debug, Default, Serialize)]
 pub(crate) struct Caveats {
@@ -160,7 +161,7 @@ impl<'a> Reliance<'a> {
     }
 
     fn add_crossed(&mut self, job: &Job<'a, '_>) {
-        self.crossed.sort_unstable_by_key(|(set, rules)| (*set, rules.start));
+        self.crossed.order_by_key(|(set, rules)| (*set, rules.start));
         let mut done = (0, 0);
         for (set, rules) in &self.crossed {
             let passages = &job.lists[*set].passages;

@@ -10,6 +10,7 @@ use super::example::{self, Example, Sought};
 use super::policy::{Alike, Policy};
 use super::space::{Next, Space, unknowns};
 use crate::rules::{AddressSet, EntryRef, Node, Rule, RuleSet};
+use crate::sort::Sort;
 
 /// How many differences are listed where a proof fails.
 const PROOF_DIFFERENCES: usize = 100;
@@ -130,10 +131,10 @@ fn compare<'a>(
     }
     let decisions = |steps: [usize; 2]| [0, 1].map(|side| decision(&sides[side], steps[side]));
     let mut unsure: Vec<_> = search.unsure.into_values().collect();
-    unsure.sort_unstable();
+    unsure.order();
     result.doubts.extend(unsure.into_iter().map(|steps| Doubt::NoExample(decisions(steps))));
     let mut found: Vec<_> = search.differences.into_values().collect();
-    found.sort_unstable_by_key(|(steps, _)| *steps);
+    found.order_by_key(|(steps, _)| *steps);
     result.differences = found
         .into_iter()
         .map(|(steps, example)| Difference { decisions: decisions(steps), example: *example })

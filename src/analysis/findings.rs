@@ -10,6 +10,7 @@ use super::plan::{Dead, Plan};
 use super::policy::{Alike, Policy};
 use super::space::Space;
 use crate::rules::{EntryRef, Forbidden};
+use crate::sort::Sort;
 
 /// Why a line could go.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -77,7 +78,7 @@ fn judge<'a>(
 ) -> Bounded<Option<Finding<'a>>> {
     let finding = |flaw, related: BTreeSet<usize>, conflict| {
         let mut related: Vec<_> = related.into_iter().map(|line| policy.lines[line].entry).collect();
-        related.sort_by_key(Option::is_none);
+        related.order_by_key(Option::is_none);
         related.dedup_by(|a, b| a.is_none() && b.is_none());
         Ok(Some(Finding { flaw, subject, related, conflict }))
     };

@@ -9,6 +9,7 @@ use rustc_hash::FxHashSet;
 use super::budget::Bounded;
 use super::policy::{Hider, Policy, reaches};
 use super::space::{Next, Operation, Set, Space};
+use crate::sort::Sort;
 use crate::tape::{Field, Fragment};
 
 pub enum Reach {
@@ -54,7 +55,7 @@ impl Policy<'_> {
     /// Drops lines from a cover until each that is left is needed. Those with another action are dropped last.
     pub fn minimise(&self, space: &mut Space, line: usize, cover: &mut BTreeSet<usize>) -> Bounded<()> {
         let mut order: Vec<_> = cover.iter().copied().collect();
-        order.sort_by_key(|&other| self.lines[other].action != self.lines[line].action);
+        order.order_by_key(|&other| self.lines[other].action != self.lines[line].action);
         for other in order {
             cover.remove(&other);
             if cover.is_empty() || self.needs(space, line, other, cover)? {

@@ -13,6 +13,7 @@ use super::job::Job;
 use super::plan::plan;
 use crate::formats::{self, Contents, Loaded, Options};
 use crate::rules::RuleSet;
+use crate::sort::Sort;
 
 pub(crate) struct Merger<'a> {
     /// With the callers of its lists.
@@ -119,7 +120,7 @@ fn paired<'a>(old: &'a [RuleSet], new: &'a [RuleSet]) -> Result<Vec<[&'a RuleSet
     }
     let [old, new] = [old, new].map(|lists| {
         let mut lists = Vec::from_iter(lists);
-        lists.sort_by_key(|list| &list.name);
+        lists.order_by_key(|list| &list.name);
         lists
     });
     Ok(old.into_iter().zip(new).map(Into::into).collect())

@@ -9,6 +9,7 @@ use super::space::{Lowering, Next, Space};
 use super::{Budget, example};
 use crate::rules::fields::{self, Subject};
 use crate::rules::{Arena, Block, Condition, Fault, Node, RuleSet, TextName, Trust, numbers};
+use crate::sort::Sort;
 use crate::tape::{Field, FieldSet, Fragment, Key, Slot, Tape, TextField};
 
 #[derive(Clone, Debug)]
@@ -80,7 +81,7 @@ impl Packet {
         let wish = Self { key: key.context("no packet has all of these fields")?, text: given };
 
         let mut fields: Vec<_> = reads.text.iter().chain(wish.text.iter().map(|(field, _)| field)).cloned().collect();
-        fields.sort_unstable();
+        fields.order();
         fields.dedup();
         let has_given = |packet: &Self| {
             let has_header = |test: &Condition| match &**test {

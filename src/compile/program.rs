@@ -10,6 +10,7 @@ use rustc_hash::FxBuildHasher;
 use super::regex::{Literal, Positions};
 use crate::grammar::{Grammar, NonTerminal};
 use crate::rules::TextName;
+use crate::sort::Sort;
 use crate::tape::{Field, FieldSet, Slot};
 
 pub(super) struct Program {
@@ -189,7 +190,7 @@ impl Guards {
             }
         }
         // Headers go first, so that text is scanned only when they leave the question open.
-        parts.sort_unstable_by_key(|&part| (!self.is_header_only(part), part));
+        parts.order_by_key(|&part| (!self.is_header_only(part), part));
         parts.dedup();
         if let [only] = parts[..] { only } else { self.intern(make(parts.into())) }
     }

@@ -6,6 +6,7 @@ use super::lower::Lowering;
 use super::reduce::{Reduced, SubRule, reduce};
 use super::{Error, Options, Stats};
 use crate::rules::{Condition, RuleSet};
+use crate::sort::Sort;
 
 pub(crate) struct Sharing<'a> {
     /// Tests that were proved equivalent or are identical, on whatever field, each with the position of its rule.
@@ -35,7 +36,7 @@ pub(crate) fn shared_sub_rules(rules: &RuleSet) -> Result<Sharing<'_>, Error> {
             // An address set with holes in its masks is the union of its parts.
             let leaves = program.guards[guard].parts().iter().chain([&guard]);
             let mut members: Vec<_> = leaves.flat_map(|&leaf| SubRule::of(&program.guards[leaf], &program)).collect();
-            members.sort_unstable();
+            members.order();
             let fresh = of_members.len();
             (!members.is_empty()).then(|| *of_members.entry(members).or_insert(fresh))
         });

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use crate::rules::{Entry, Operand, Prefix};
+use crate::sort::Sort;
 
 /// New text for a stretch of a source.
 #[derive(Clone, Debug)]
@@ -21,7 +22,7 @@ impl Edit {
 /// The stretch `span` of `text`, with `edits` made. They lie within it and do not overlap.
 pub(crate) fn apply<'a>(text: &str, span: Range<u32>, edits: impl IntoIterator<Item = &'a Edit>) -> String {
     let mut edits: Vec<_> = edits.into_iter().collect();
-    edits.sort_by_key(|edit| (edit.span.start, edit.span.end));
+    edits.order_by_key(|edit| (edit.span.start, edit.span.end));
     let (mut result, mut done) = (String::new(), span.start as usize);
     for edit in edits {
         result.extend([&text[done..edit.span.start as usize], &edit.text]);

@@ -10,6 +10,7 @@ use super::sheet::workbook;
 use super::{Format, Options, detect, lines, pipes};
 use crate::rules::text::Decoded;
 use crate::rules::{Diagnostic, Log, Source, text};
+use crate::sort::Sort;
 
 /// The most lines in all the rule files together. No format has two rules on a line, so this bounds the rules
 /// before any is built.
@@ -100,7 +101,7 @@ fn directory(path: &Path) -> io::Result<Vec<PathBuf>> {
     let mut files = fs::read_dir(path)?.map(|entry| Ok(entry?.path())).collect::<io::Result<Vec<_>>>()?;
     // A broken link stays, to be reported.
     files.retain(|file| (file.is_file() || !file.exists()) && !is_left_out(file));
-    files.sort();
+    files.order();
     Ok(files)
 }
 

@@ -15,6 +15,7 @@ use super::prover::Provers;
 use super::simple::nonterminals;
 use super::values::Values;
 use super::{END, Grammar, NonTerminal, Symbol};
+use crate::sort::Sort;
 
 /// Proved concatenations, by the non-terminal that each equals.
 #[derive(Debug, Default)]
@@ -100,7 +101,7 @@ impl<'a> Factorer<'a> {
     fn concatenation(&mut self, head: NonTerminal, meter: &mut Meter) -> Result<Option<Vec<Symbol>>, Exhausted> {
         let mut words = self.likely_words(head, meter)?;
         let longest = |word: &[Symbol]| nonterminals(word).map(|part| self.normed.norm(part)).max();
-        words.sort_by_key(|word| (nonterminals(word).count(), longest(word)));
+        words.order_by_key(|word| (nonterminals(word).count(), longest(word)));
         for word in words {
             if self.provers.equivalent(self.normed, [&[Symbol::NonTerminal(head)], &word], meter)? {
                 return Ok(Some(word));

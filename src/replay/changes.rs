@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Policy;
 use super::policy::Classifier;
+use crate::sort::Sort;
 use crate::tape::{Field, Key};
 use crate::traffic::Origin;
 use crate::traffic::capture::Input;
@@ -99,7 +100,7 @@ impl Changes {
 
     /// Gives each pair one entry, and sorts them.
     fn tidy(&mut self) {
-        self.pairs.sort_by(|a, b| a.pair().cmp(&b.pair()));
+        self.pairs.order_by(|a, b| a.pair().cmp(&b.pair()));
         self.pairs.dedup_by(|later, kept| {
             let same = later.pair() == kept.pair();
             if same {
@@ -110,7 +111,7 @@ impl Changes {
             }
             same
         });
-        self.pairs.sort_by_key(|change| Reverse(change.amount.packets));
+        self.pairs.order_by_key(|change| Reverse(change.amount.packets));
     }
 }
 
@@ -127,7 +128,7 @@ impl Difference {
             Some(own) => *own = example.min(*own),
             None => self.examples.push(example),
         }
-        self.examples.sort_unstable();
+        self.examples.order();
         self.examples.truncate(MAX_EXAMPLES);
     }
 }
@@ -192,7 +193,7 @@ impl Differences {
             }
         };
         let mut pairs: Vec<_> = self.pairs.into_iter().collect();
-        pairs.sort_unstable_by_key(|&(pair, _)| pair);
+        pairs.order_by_key(|&(pair, _)| pair);
         let mut changes = Changes {
             table: old.checksum(),
             amount: self.amount,

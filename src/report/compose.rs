@@ -12,6 +12,7 @@ use super::{clipped, count, listed};
 use crate::analysis::{Finding, Flaw, Join, Reads, Review, Shared, Subject};
 use crate::compile::Stats;
 use crate::rules::{Condition, Entry, Node, RuleSet};
+use crate::sort::Sort;
 
 pub(super) const OVER_BUDGET: &str = "the question passed a limit of work or memory; --budget raises that of work";
 const NO_EXAMPLE: &str = "no packet reaches it, but it may be covered and not shadowed: no example could be built";
@@ -72,7 +73,7 @@ pub(crate) fn compose<'a>(
             }
         }
     }
-    findings.sort_by_key(|item| item.kind);
+    findings.order_by_key(|item| item.kind);
 
     let is_unsure = |finding: &&Finding| finding.conflict.as_ref().is_some_and(|conflict| conflict.example.is_none());
     let unsure = review.findings.iter().filter(is_unsure).map(|finding| (finding.subject, NO_EXAMPLE));

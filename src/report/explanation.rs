@@ -10,6 +10,7 @@ use super::quote::{Quote, Quoter, opening, say};
 use super::{clipped, count, listed};
 use crate::analysis::{Explanation, Miss, Packet, Reads};
 use crate::rules::{Condition, Node, Pattern, RuleSet};
+use crate::sort::Sort;
 use crate::tape::Field;
 
 /// How many near misses are shown unless all are asked for.
@@ -44,9 +45,9 @@ impl Explained {
         let mut near: Vec<_> =
             explanation.misses.iter().enumerate().filter(|(_, miss)| all || miss.failed.len() <= 1).collect();
         if !all {
-            near.sort_by_key(|&(at, miss)| Reverse((miss.passed, at)));
+            near.order_by_key(|&(at, miss)| Reverse((miss.passed, at)));
             near.truncate(NEAREST);
-            near.sort_by_key(|&(at, _)| at);
+            near.order_by_key(|&(at, _)| at);
         }
         Self {
             packet: Shown::packet(packet, &Reads::of([rules])),

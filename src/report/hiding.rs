@@ -7,6 +7,7 @@ use rustc_hash::FxHashMap;
 
 use super::model::{Item, Kind};
 use super::quote::Quote;
+use crate::sort::Sort;
 
 const HIDERS: usize = 10;
 /// The most hidden rules drawn for each rule that hides.
@@ -39,7 +40,7 @@ impl<'a> Hiding<'a> {
             item.others().for_each(|hider| by_hider.entry(Rc::as_ptr(hider)).or_insert((hider, Vec::new())).1.push(at));
         }
         let mut hiders: Vec<_> = by_hider.into_values().collect();
-        hiders.sort_by_key(|(hider, own)| {
+        hiders.order_by_key(|(hider, own)| {
             (findings[own[0]].kind != Kind::Shadowed, Reverse(own.len()), own[0], hider.line, &hider.file)
         });
         hiders.truncate(HIDERS);

@@ -6,6 +6,7 @@ use rustc_hash::FxHashSet;
 
 use super::flatten::flatten;
 use super::{BaseChain, Change, Condition, Configuration, Diagnostic, Flow, List, ListId, Place, RuleSet};
+use crate::sort::Sort;
 use crate::tape::{Field, FieldSet};
 
 impl Configuration {
@@ -37,7 +38,7 @@ impl Configuration {
             .iter()
             .filter(|own| hook.path().contains(&own.hook) && !self.is_part_of(own, set))
             .collect();
-        others.sort_by_key(|chain| (chain.hook, chain.priority));
+        others.order_by_key(|chain| (chain.hook, chain.priority));
         let mut read = None;
         let mut reads = |fields: FieldSet| read.get_or_insert_with(|| fields_read(set)).0 & fields.0 != 0;
         let state = FieldSet::from_iter([Field::CtState]);

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use annotate_snippets::{AnnotationKind, Level, Renderer, Snippet};
 
 use super::{Place, Source};
+use crate::sort::Sort;
 
 /// How many diagnostics of a run are shown with their source line. The rest get a line each.
 const UNDERLINED: usize = 50;
@@ -206,7 +207,7 @@ fn in_order(mut all: Vec<Diagnostic>, more: usize) -> Vec<Diagnostic> {
     fn position(diagnostic: &Diagnostic) -> Option<(&std::ffi::OsStr, u32)> {
         diagnostic.place.as_ref().map(|place| (place.source.path.as_os_str(), place.span.start))
     }
-    all.sort_by(|left, right| position(left).cmp(&position(right)));
+    all.order_by(|left, right| position(left).cmp(&position(right)));
     all.dedup_by(|next, kept| position(next) == position(kept) && next.message == kept.message);
     all.extend((more > 0).then(|| Diagnostic::new(format!("and {more} more"))));
     all

@@ -7,6 +7,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::flatten::flatten;
 use super::stages::all_accept;
 use super::{Binding, Combination, Configuration, Diagnostic, Family, List, ListId, Log, RuleSet, Source, near_miss};
+use crate::sort::Sort;
 
 /// A list that packets start in, and what its rule set is called.
 struct Start<'c> {
@@ -43,7 +44,7 @@ pub(crate) fn rule_sets(
         choose(&mut starts, configuration, wanted, log);
     }
     let positions: FxHashMap<_, _> = sources.iter().map(Arc::as_ptr).zip(0_usize..).collect();
-    starts.sort_by_key(|start| positions.get(&Arc::as_ptr(&start.list.source)));
+    starts.order_by_key(|start| positions.get(&Arc::as_ptr(&start.list.source)));
     let mut names = starts.iter().filter_map(|start| start.name.clone());
     let only_name = names.next().filter(|first| names.all(|name| name == *first));
     if only_name.is_some() {

@@ -15,6 +15,7 @@ use crate::analysis::space::{Lowering, Operation, Set, Space};
 use crate::formats::edit::Edit;
 use crate::formats::{self, Joined};
 use crate::rules::{Condition, Entry, Node, Operand, Topic, Trust, Values};
+use crate::sort::Sort;
 
 /// How many of the next candidates a line is tried with.
 pub const WINDOW: usize = 8;
@@ -142,7 +143,7 @@ impl<'a> Joiner<'a> {
             for (at, slot) in draft.slots.iter().enumerate().filter(|(_, slot)| slot.joined.topic == *topic) {
                 let mut others: Vec<_> = draft.slots.iter().map(|slot| slot.set).collect();
                 others.swap_remove(at);
-                others.sort_unstable();
+                others.order();
                 let source = &draft.entry.place.source;
                 let order =
                     if formats::of(source).lists_any(&slot.joined.values) { 0 } else { slot.joined.values.lowest() };
@@ -152,11 +153,11 @@ impl<'a> Joiner<'a> {
             }
         }
         let sorted = |mut group: Vec<_>| {
-            group.sort_unstable();
+            group.order();
             group.into_iter().map(|(_, line, slot)| (line, slot)).collect()
         };
         let mut groups: Vec<Vec<_>> = groups.into_values().filter(|group| group.len() > 1).map(sorted).collect();
-        groups.sort_unstable();
+        groups.order();
         groups
     }
 
@@ -190,7 +191,7 @@ impl<'a> Joiner<'a> {
         mut pair: [Candidate; 2],
         direction: Direction,
     ) -> Bounded<Option<Pair<'a>>> {
-        pair.sort_by_key(|&(line, _)| planner.policy.lines[line].steps.first());
+        pair.order_by_key(|&(line, _)| planner.policy.lines[line].steps.first());
         if planner.obstacle(pair[usize::from(direction == Direction::Up)].0).is_some() {
             return Ok(None);
         }
@@ -264,7 +265,7 @@ impl<'a> Joiner<'a> {
     pub fn absorb(&mut self, host: usize, guest: usize) {
         if let [Some(Some(draft)), Some(Some(other))] = self.drafts.get_disjoint_mut([&host, &guest]) {
             draft.members.append(&mut other.members);
-            draft.members.sort_unstable();
+            draft.members.order();
         }
     }
 }

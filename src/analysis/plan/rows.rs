@@ -9,6 +9,7 @@ use super::join::{Draft, Joiner, WINDOW};
 use crate::analysis::budget::Bounded;
 use crate::analysis::policy::Line;
 use crate::formats::{self, Joined, Row};
+use crate::sort::Sort;
 
 impl<'a> Joiner<'a> {
     pub fn join_rows(&mut self, planner: &mut Planner<'_, 'a>) {
@@ -85,7 +86,7 @@ impl Draft<'_> {
     /// The positions of its slots, in an order that does not depend on how the line is written.
     fn by_topic(&self) -> Vec<usize> {
         let mut order: Vec<_> = (0..self.slots.len()).collect();
-        order.sort_by_key(|&slot| &self.slots[slot].joined.topic);
+        order.order_by_key(|&slot| &self.slots[slot].joined.topic);
         order
     }
 }

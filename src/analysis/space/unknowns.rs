@@ -10,6 +10,7 @@ use super::Space;
 use super::diagram::Level;
 use crate::formats;
 use crate::rules::{Condition, Entry, Opaque, Passage, Place, RuleSet, Trust};
+use crate::sort::Sort;
 
 /// An opaque condition of one source line.
 #[derive(Clone, Copy)]
@@ -64,7 +65,7 @@ pub fn unknowns(rules: &RuleSet, trust: Trust) -> Vec<Unknown<'_>> {
     found.retain(|unknown| seen.insert((start_of(unknown.place), unknown.visit, unknown.text)));
     if !found.is_empty() {
         let mut entries: Vec<_> = rules.lists.iter().flat_map(|list| &list.entries).collect();
-        entries.sort_by_key(|entry| start_of(&entry.place));
+        entries.order_by_key(|entry| start_of(&entry.place));
         for unknown in &mut found {
             let (source, start) = start_of(unknown.place);
             let before = &entries[..entries.partition_point(|entry| start_of(&entry.place) <= (source, start))];

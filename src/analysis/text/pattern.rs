@@ -11,6 +11,7 @@ use regex_syntax::hir::{Class, Hir, HirKind, Look};
 use super::Ends;
 use crate::analysis::budget::{Bounded, OverBudget};
 use crate::rules::PatternKind;
+use crate::sort::Sort;
 
 const MAX_NFA_BYTES: usize = 64 << 20;
 
@@ -143,7 +144,7 @@ pub fn oddness(byte: u8) -> (u8, u8) {
 
 static PLAINEST_FIRST: LazyLock<Vec<u8>> = LazyLock::new(|| {
     let mut bytes = Vec::from_iter(0..=u8::MAX);
-    bytes.sort_by_key(|&byte| oddness(byte));
+    bytes.order_by_key(|&byte| oddness(byte));
     bytes
 });
 

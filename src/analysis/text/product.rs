@@ -15,6 +15,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::pattern::oddness;
 use crate::analysis::budget::{Bounded, Budget};
+use crate::sort::Sort;
 
 /// What a place costs in memory, counted in states.
 const PLACE_STATES: usize = 8;
@@ -118,7 +119,7 @@ impl Search<'_> {
             _ => b' ',
         };
         let (mut bytes, mut kinds): (Vec<u8>, _) = ((0..=u8::MAX).collect(), FxHashSet::default());
-        bytes.sort_by_key(|&byte| oddness(byte));
+        bytes.order_by_key(|&byte| oddness(byte));
         bytes.retain(|&byte| kinds.insert(automata().map(|nfa| nfa.byte_classes().get(byte)).collect::<Vec<_>>()));
         bytes.into_iter().map(|byte| (byte, seen_as(byte))).collect()
     }

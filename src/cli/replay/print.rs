@@ -12,6 +12,7 @@ use crate::cli::output::Stdout;
 use crate::escape;
 use crate::replay::{Change, Changes, Summary};
 use crate::rules::numbers;
+use crate::sort::Sort;
 use crate::tape::Field;
 
 /// Of a longer list, only the largest counts are shown.
@@ -61,7 +62,7 @@ fn totals(out: &mut impl Write, summary: &Summary) -> io::Result<()> {
 
 fn hits(out: &mut impl Write, summary: &Summary) -> io::Result<()> {
     let mut actions: Vec<_> = summary.actions.iter().map(|(action, &hits)| (vec![action.as_str()], hits)).collect();
-    actions.sort_by_key(|&(_, hits)| Reverse(hits));
+    actions.order_by_key(|&(_, hits)| Reverse(hits));
     table(out, &["action"], actions, summary.records)?;
     let rules =
         summary.rules.iter().filter(|rule| rule.hits > 0).map(|rule| (vec![&*rule.rule, &*rule.action], rule.hits));
@@ -76,7 +77,7 @@ fn hits(out: &mut impl Write, summary: &Summary) -> io::Result<()> {
 fn table(out: &mut impl Write, names: &[&str], mut rows: Vec<(Vec<&str>, u64)>, total: u64) -> io::Result<()> {
     let hidden = rows.len().saturating_sub(MAX_ROWS);
     if hidden > 0 {
-        rows.sort_by_key(|&(_, hits)| Reverse(hits));
+        rows.order_by_key(|&(_, hits)| Reverse(hits));
         rows.truncate(MAX_ROWS);
     }
     let row = |(cells, hits): &(Vec<&str>, u64)| {

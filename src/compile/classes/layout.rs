@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 
 use super::demands::Demands;
 use super::shapes::Shapes;
+use crate::sort::Sort;
 use crate::table::classes::{MAX_COLUMNS, MAX_WIDTH, NARROW, Subject, WIDE};
 use crate::table::index::{Outcome, Step};
 use crate::tape::Field;
@@ -32,7 +33,7 @@ impl Layout {
         let width = if is_wide { steps.len().div_ceil(64 * MAX_COLUMNS).next_power_of_two().max(WIDE) } else { NARROW };
         (width <= MAX_WIDTH).then_some(())?;
         let mut fields: Vec<_> = fields.iter().collect();
-        fields.sort_by_key(|(_, demands)| Reverse(demands.len()));
+        fields.order_by_key(|(_, demands)| Reverse(demands.len()));
         let kinds: Vec<_> = (0..steps.len()).map(|term| Kind::of(term, &fields, shapes)).collect();
 
         let mut groups = Groups { groups: vec![(0..steps.len()).collect()], terms: steps.len(), size: 64 * width };
@@ -48,11 +49,11 @@ impl Layout {
         }
         let mut columns = Vec::new();
         for group in &mut groups.groups {
-            group.sort_by_key(|&term| kinds[term]);
+            group.order_by_key(|&term| kinds[term]);
             columns.extend(group.chunks_mut(64 * width));
         }
-        columns.iter_mut().for_each(|column| column.sort_by_key(|&term| steps[term]));
-        columns.sort_by_key(|column| steps[column[0]]);
+        columns.iter_mut().for_each(|column| column.order_by_key(|&term| steps[term]));
+        columns.order_by_key(|column| steps[column[0]]);
 
         let (mut bits, mut outcomes) = (vec![0; steps.len()], vec![Outcome::NONE.0; 64 * width * columns.len()]);
         for (first, column) in (0..).step_by(64 * width).zip(&columns) {

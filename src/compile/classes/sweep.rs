@@ -6,6 +6,7 @@ use super::budget::Budget;
 use super::demands::{Class, Classes};
 use super::shapes::Shapes;
 use crate::grammar::{END, Grammar, Input, NonTerminal, Output, Production, Symbol};
+use crate::sort::Sort;
 use crate::table::classes::Subject;
 
 /// A sub-rule, and the non-terminal that it has come to.
@@ -54,7 +55,7 @@ impl Sweep<'_> {
         for &(sub_rule, head) in threads {
             waiting.extend(grammar.productions(head).map(|production| (sub_rule, production)));
         }
-        waiting.sort_by_key(|(_, production)| std::cmp::Reverse(production.first));
+        waiting.order_by_key(|(_, production)| std::cmp::Reverse(production.first));
 
         // Only a name can end while some sub-rule is undecided.
         let end = if matches!(self.subject, Subject::Interface(_)) { END + 1 } else { END };

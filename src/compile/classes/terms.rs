@@ -9,6 +9,7 @@ use smallvec::SmallVec;
 
 use super::survey::Survey;
 use crate::compile::program::{Guard, GuardId, Guards};
+use crate::sort::Sort;
 use crate::table::classes::Subject;
 
 /// The most terms for one guard.
@@ -96,7 +97,7 @@ impl<'a> Coverer<'a> {
     /// Also gives the parts that the cover holds exactly. One that would make it too large is left out.
     fn intersection(&mut self, parts: &[GuardId], holds: bool) -> (Cover, Vec<GuardId>) {
         let mut covers: Vec<_> = parts.iter().map(|&part| (part, self.cover(part, holds))).collect();
-        covers.sort_by_key(|(_, cover)| cover.terms.len());
+        covers.order_by_key(|(_, cover)| cover.terms.len());
         let longest = |terms: &[Tests]| terms.iter().map(Tests::len).max().unwrap_or(0);
         let (mut terms, mut exact) = (vec![Tests::new()], Vec::new());
         for (part, cover) in covers {

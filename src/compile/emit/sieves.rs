@@ -8,6 +8,7 @@ use zerocopy::little_endian::U32;
 use super::nibbles;
 use crate::compile::Goal;
 use crate::compile::regex::{EVERYDAY, Literal};
+use crate::sort::Sort;
 use crate::table::container::{Span, Writer};
 use crate::table::scanners::{self as stored, BUCKETS, FILTERS, LITERAL_BYTES, LITERALS, SIEVES, Sieve, word_at};
 
@@ -47,7 +48,7 @@ impl<'a> SieveEmitter<'a> {
     /// Makes the sieves for one field, from its literals and the member that each points to.
     pub fn file(&mut self, mut literals: Vec<(&'a Literal, u32)>) -> Span {
         // The short ones have the least choice, so they choose first.
-        literals.sort_unstable_by_key(|&(literal, member)| (literal.bytes.len(), member, literal));
+        literals.order_by_key(|&(literal, member)| (literal.bytes.len(), member, literal));
         literals.dedup();
         // A sieve of whole values costs a hash of each, which a few such literals among many others do not repay.
         let wholes = literals.iter().filter(|(literal, _)| literal.is_whole()).count();
@@ -106,7 +107,7 @@ impl<'a> SieveEmitter<'a> {
         let by_nibbles = nibbles.is_some().into();
         let words = if width == Sieve::WHOLE { 1 } else { words.next_power_of_two() };
         let filter = nibbles.unwrap_or_else(|| hashed_filter(&filed, words));
-        filed.sort_by_key(|filed| filed.hash);
+        filed.order_by_key(|filed| filed.hash);
         let first = self.literals.len();
         let start = |bucket| first + filed.partition_point(|filed| Sieve::bucket(filed.hash, buckets) < bucket);
         let buckets = Span::append(&mut self.buckets, (0..=buckets).map(|bucket| U32::new(start(bucket) as u32)));

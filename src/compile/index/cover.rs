@@ -10,6 +10,7 @@ use super::values::Values;
 use super::{Bounds, Candidate, Entry, field};
 use crate::compile::Goal;
 use crate::compile::program::{Guard, GuardId, Program};
+use crate::sort::Sort;
 use crate::table::index::Step;
 
 /// The most boxes for one guard. Each limit is used only if the one before gives too many boxes in all.
@@ -106,7 +107,7 @@ impl Coverer<'_, '_> {
         let is_tangled =
             parts.iter().zip(&covers).any(|(&part, cover)| cover.len() > 1 && !(holds && self.is_list(part)));
         // Short covers go first: they rule out the most, at the least cost.
-        covers.sort_by_key(|cover| cover.len());
+        covers.order_by_key(|cover| cover.len());
         let longest = covers.last().map_or(1, |longest| longest.len());
         let most = if is_tangled { TANGLED_PRODUCT.max(longest) } else { PRODUCT.max(4 * longest) }.min(self.limit);
         let mut product = vec![Piece::new(Bounds::ALL, true)];

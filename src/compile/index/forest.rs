@@ -8,6 +8,7 @@ use super::pack::pack;
 use super::plan::{Allowance, Node, Plan, plan};
 use super::{Entry, IndexSections};
 use crate::compile::{Error, Goal};
+use crate::sort::Sort;
 use crate::table::index::{MAX_TREES, Outcome};
 use crate::tape::{Bits, IP4, IP6};
 
@@ -89,7 +90,7 @@ fn groups<const N: usize>(entries: &[Entry<N>], goal: Goal) -> Vec<Vec<u32>> {
     }
     // What decides the most packets should come first: gates, then the larger groups.
     let mut groups: Vec<Vec<u32>> = groups.into_values().collect();
-    groups.sort_by_key(|group| (entries[group[0] as usize].gate.is_none(), Reverse(group.len())));
+    groups.order_by_key(|group| (entries[group[0] as usize].gate.is_none(), Reverse(group.len())));
     groups
 }
 

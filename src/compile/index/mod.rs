@@ -20,6 +20,7 @@ use self::bounds::Bounds;
 use self::gates::{GateId, Gates};
 use super::program::{GuardId, Program};
 use super::{Error, Goal};
+use crate::sort::Sort;
 use crate::table::container::Writer;
 use crate::table::index::{BUCKETS, Bucket, ROWS, Root, Row, SWITCHES, Step, TREES, Unit};
 use crate::tape::PLANES;
@@ -63,7 +64,7 @@ pub(super) fn build(program: &Program, candidates: &[Candidate], goal: Goal) -> 
     let mut entries = cover::entries(program, candidates, goal, &mut gates);
     // A sort would take half as much memory again.
     if !entries.is_sorted_by_key(|entry| entry.step) {
-        entries.sort_by_key(|entry| entry.step);
+        entries.order_by_key(|entry| entry.step);
     }
     let mut tried: Vec<u32> =
         entries.iter().filter(|entry| entry.step.is_try()).map(|entry| entry.step.rule()).collect();

@@ -4,6 +4,7 @@ use rustc_hash::FxHashMap;
 
 use super::{Budgets, Positions};
 use crate::grammar::{END, Grammar, Input, NonTerminal, Production, Symbol};
+use crate::sort::Sort;
 use crate::table::patterns::{Look, Neighbour, Pattern, Position};
 
 /// The work for one automaton, in positions visited.
@@ -207,7 +208,7 @@ impl<'a> Closure<'a> {
         }
         for threads in moved.iter_mut().filter(|threads| threads.len() > 1) {
             // Of two threads in one gap, the one with more bytes left can do all that the other can.
-            threads.sort_unstable_by(|a, b| b.cmp(a));
+            threads.order_by(|a, b| b.cmp(a));
             threads.dedup_by_key(|thread| thread.0);
             self.steps += threads.len();
         }

@@ -3,6 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use super::Regex;
+use crate::sort::Sort;
 use crate::table::patterns::{ByteSet, MAX_POSITIONS, Position};
 
 #[derive(Debug, Default)]
@@ -86,7 +87,7 @@ impl Builder {
             Some(Regex::Byte(set)) if shared > 0 => Some(set.bits),
             _ => None,
         };
-        branches.sort_by_key(|branch| first_set(branch));
+        branches.order_by_key(|branch| first_set(branch));
         let mut starts = Vec::new();
         for group in branches.chunk_by(|a, b| first_set(a).is_some() && first_set(a) == first_set(b)) {
             let next = match group {

@@ -11,6 +11,7 @@ use crate::formats::draft::{Draft, is_unknown_name};
 use crate::rules::address::looks_like_address;
 use crate::rules::text::{is_one_of, words};
 use crate::rules::{AddressSet, Condition, Family, Fault, Forbidden, Log, Object, ObjectId, Ranges, Trust};
+use crate::sort::Sort;
 use crate::tape::Field;
 
 /// How many members may be read in all. A group is read anew for each other group that holds it.
@@ -134,7 +135,7 @@ impl<'a> Groups<'a> {
     /// Adds the groups and the `name` commands to the configuration, in the order of the file.
     pub fn add_objects(&mut self, context: &mut Context) {
         let mut keys: Vec<_> = self.definitions.keys().copied().collect();
-        keys.sort_unstable_by_key(|key| key.name.as_ptr());
+        keys.order_by_key(|key| key.name.as_ptr());
         self.objects = keys.iter().copied().zip((context.objects.len() as u32..).map(ObjectId)).collect();
         for key in keys {
             let lines = &self.definitions[&key].members;
@@ -144,7 +145,7 @@ impl<'a> Groups<'a> {
             context.add_object(Object { name: key.name.into(), members, includes });
         }
         let mut aliases: Vec<_> = self.aliases.iter().collect();
-        aliases.sort_unstable_by_key(|(name, _)| name.as_ptr());
+        aliases.order_by_key(|(name, _)| name.as_ptr());
         for (&name, address) in aliases {
             let object = Object { name: name.into(), members: vec![context.source.place(address)], includes: vec![] };
             self.alias_objects.insert(name, context.add_object(object));
@@ -228,7 +229,7 @@ impl<'a> Groups<'a> {
         // Platforms disagree on whether an empty group matches everything or nothing.
         let is_empty = members.blocks.is_empty() && members.ports.is_empty() && members.tests.is_empty();
         let listed = |mut members: Vec<String>, is_needed: bool| {
-            members.sort_unstable();
+            members.order();
             (is_needed || !members.is_empty()).then(|| format!("({})", members.join(", ")))
         };
         Resolved {

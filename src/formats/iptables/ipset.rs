@@ -11,6 +11,7 @@ use crate::formats::files::about;
 use crate::rules::numbers::{self, TCP, UDP};
 use crate::rules::text::{self, Decoded, is_one_of, look_up, same};
 use crate::rules::{Arena, Block, Condition, Fault, Object, ObjectId, Place, Source, Trust};
+use crate::sort::Sort;
 use crate::tape::Field;
 
 /// One part of a member, as in `10.0.0.0/8,tcp:80`.
@@ -64,7 +65,7 @@ impl IpSets {
             }
         }
         let mut names: Vec<_> = all.sets.keys().cloned().collect();
-        names.sort_unstable();
+        names.order();
         all.objects = names.iter().cloned().zip((configuration.objects.len() as u32..).map(ObjectId)).collect();
         for name in names {
             let set = all.sets.get_mut(&name).expect("a name of a set");
@@ -206,7 +207,7 @@ impl Set {
         }
         let ranked = all().enumerate().map(|(at, member)| Some((self.width(member)?, at < self.members.len(), member)));
         let mut ranked = ranked.collect::<Option<Vec<_>>>()?;
-        ranked.sort_unstable();
+        ranked.order();
         let (mut alternatives, mut excepted) = (Vec::new(), Vec::new());
         for run in ranked.chunk_by(|one, other| one.1 == other.1) {
             let test = any_member(&mut run.iter().map(|&(_, _, member)| member), is_source, arena);

@@ -6,6 +6,7 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 use super::syntax::{Element, Operator, Selector, Value};
 use crate::rules::numbers;
 use crate::rules::text::words;
+use crate::sort::Sort;
 
 /// A longer list is told by its size and a digest.
 const MOST_LISTED: usize = 16;
@@ -23,7 +24,7 @@ impl Display for Value {
             },
             Self::Bits(words) | Self::List(words) => {
                 let mut names: Vec<_> = words.iter().map(|word| Self::Word(word.clone()).to_string()).collect();
-                names.sort_unstable();
+                names.order();
                 names.join(",").fmt(f)
             }
             Self::Concatenation(parts) => Vec::from_iter(parts.iter().map(Self::to_string)).join(" . ").fmt(f),
@@ -71,7 +72,7 @@ pub(super) fn written(elements: &[Element]) -> String {
 
 pub(super) fn values(values: &[&Value]) -> String {
     let mut texts: Vec<_> = values.iter().map(ToString::to_string).collect();
-    texts.sort_unstable();
+    texts.order();
     texts.dedup();
     match texts.len() {
         0 => "{ }".into(),

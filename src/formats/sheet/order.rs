@@ -10,6 +10,7 @@ use super::vocabulary::{is_any, is_unfilled};
 use crate::formats::context::Context;
 use crate::rules::text::{is_one_of, same};
 use crate::rules::{Entry, Fault, List};
+use crate::sort::Sort;
 
 /// Words in the headings of columns whose values each have their own run of priorities.
 const SCOPES: [&str; 7] = ["dir", "egres", "nsg", "securitygroup", "groupid", "network", "acl"];
@@ -120,7 +121,7 @@ pub(super) fn put_blocks_first(layout: &Layout, list: &mut List, context: &Conte
     let is_other = |entry: &Entry| !is_one_of(&entry.action, &["block"]);
     let late = list.entries.iter().skip_while(|entry| !is_other(entry)).find(|entry| !is_other(entry));
     if layout.is_windows() {
-        list.entries.sort_by_key(is_other);
+        list.entries.order_by_key(is_other);
     } else if let Some(place) = late.filter(|_| layout.has(Column::LocalPort)).map(|entry| entry.place.clone()) {
         let fault = Fault::new(place.text(), "if this is Windows Firewall, this row applies before those that allow");
         let help = "add a column `profile` if it is, or else call the ports `destination port`";

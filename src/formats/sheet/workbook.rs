@@ -12,6 +12,7 @@ use super::marks::{self, Mark};
 use super::markup::Markup;
 use super::rows::{self, MAX_COLUMNS, content};
 use crate::rules::text::{self, Decoded, MAX_BYTES, same};
+use crate::sort::Sort;
 
 pub(in crate::formats) const FORMAT: &str = "xlsx";
 /// The most cells with values in one worksheet.
@@ -129,7 +130,7 @@ impl Grid {
         for row in markup.hidden_rows.into_iter().filter(|&row| row <= last_row) {
             grid.mark(row, Mark::Hidden, None)?;
         }
-        markup.struck_rows.sort_by_key(|rows| *rows.start());
+        markup.struck_rows.order_by_key(|rows| *rows.start());
         let mut next = 0;
         for rows in markup.struck_rows {
             for row in next.max(*rows.start())..=last_row.min(*rows.end()) {

@@ -7,6 +7,7 @@ use rustc_hash::FxHashMap;
 
 use super::lex::{Lexer, Token};
 use super::{Alternative, END, Fault, Input, NonTerminal, Output, Term, Terminal, Written};
+use crate::sort::Sort;
 
 /// Reads productions up to an unmatched `}` or the end of `text`, and says where that is.
 pub(crate) fn read(text: &str) -> Result<(Written, usize), Vec<Fault>> {
@@ -26,7 +27,7 @@ pub(crate) fn read(text: &str) -> Result<(Written, usize), Vec<Fault>> {
     if faults.is_empty() && written.rules.is_empty() {
         faults.push(Fault::new(lexer.at..lexer.at, "expected a production, such as `S -> \"a\" S | \"b\" ;`"));
     }
-    faults.sort_by_key(|fault| fault.span.start);
+    faults.order_by_key(|fault| fault.span.start);
     if faults.is_empty() { Ok((written, lexer.at)) } else { Err(faults) }
 }
 

@@ -6,6 +6,7 @@ use super::stage::{Builder, Facts, Stage};
 use super::{DROP, HELD};
 use crate::rules::numbers::ACK;
 use crate::rules::{BaseChain, Change, Configuration, Diagnostics, Family, Hook, Opaque, Outcome, Rule, RuleSet};
+use crate::sort::Sort;
 use crate::table::Storage;
 use crate::tape::{CtState, Field, FieldSet, Key};
 use crate::traffic::Options;
@@ -214,10 +215,10 @@ fn path(configuration: &Configuration, family: Family, stages: &[Stage], others:
         let Some((side, priority)) = translation_on(own) else { continue };
         let mut chains: Vec<_> =
             others.iter().filter(|(at, nat)| *nat && stages[*at].hook == own).map(|own| own.0).collect();
-        chains.sort_by_key(|&at| stages[at].priority);
+        chains.order_by_key(|&at| stages[at].priority);
         steps.push(((own, priority), Step::Translate(side, chains)));
     }
-    steps.sort_by_key(|(place, step)| (*place, matches!(step, Step::Filter(_)) == (place.1 == i32::MIN)));
+    steps.order_by_key(|(place, step)| (*place, matches!(step, Step::Filter(_)) == (place.1 == i32::MIN)));
     let is_judged = |((own, _), step): &((Hook, i32), Step)| match step {
         Step::Filter(at) => *own == hook && (*at == 0 || stages[*at].can_stop),
         Step::Translate(_, chains) => *own == hook && chains.iter().any(|&at| stages[at].can_stop),

@@ -3,6 +3,7 @@
 use std::collections::hash_map::{Entry, HashMap};
 
 use super::{Index, MAX_LEVELS, Row, State, Step, Tree, WIDTH};
+use crate::sort::Sort;
 use crate::tape::TERNARY;
 
 #[derive(Default)]
@@ -58,7 +59,7 @@ impl Index<'_> {
             let Some(mut target) = start else { continue };
             if let Some(gate) = tree.gate {
                 let mut addresses = gate.buckets.as_flattened().to_vec();
-                addresses.sort_unstable();
+                addresses.order();
                 addresses.dedup();
                 outline.nodes.push(Node::Gate { is_dst: gate.is_dst, addresses: addresses.len(), target });
                 target = outline.nodes.len() - 1;
@@ -90,7 +91,7 @@ impl Reader<'_> {
         let branches = self.tree.switch(position).filter(|_| level < MAX_LEVELS)?.targets;
         let mut targets: Vec<usize> =
             branches.iter().filter_map(|target| self.node(State(target.get()), level + 1)).collect();
-        targets.sort_unstable();
+        targets.order();
         targets.dedup();
         self.nodes.push(Node::Switch { bits: branches.len().ilog2(), targets });
         self.switches.insert(position, Some(self.nodes.len() - 1));

@@ -11,6 +11,7 @@ use tempfile::{NamedTempFile, TempPath};
 
 use super::source::{self, Pipe};
 use super::{Block, Framer, Layout};
+use crate::sort::Sort;
 use crate::traffic::Control;
 
 /// Enough for the headers and the first packet of nearly any capture.
@@ -161,7 +162,7 @@ impl Inputs {
                 return self.files.push(Input { path: directory.into(), error, ..Input::default() });
             }
         };
-        entries.sort_by_key(fs::DirEntry::file_name);
+        entries.order_by_key(fs::DirEntry::file_name);
         for entry in entries.iter().filter(|entry| !entry.file_name().as_encoded_bytes().starts_with(b".")) {
             // A link to a directory is not followed, since it may lead in a circle.
             if entry.file_type().is_ok_and(|kind| kind.is_dir()) {

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::Carrier;
+use crate::sort::Sort;
 use crate::traffic::Tally;
 
 /// A head that a packet of the block completes.
@@ -54,8 +55,8 @@ impl Findings {
 
     /// Puts what the shards have found in the order of the packets.
     pub fn sort(&mut self) {
-        self.requests.sort_unstable_by_key(|request| (request.found_at, request.head.start));
-        self.late.sort_by_key(|late| (late.found_at, late.carrier.stamp.number));
+        self.requests.order_by_key(|request| (request.found_at, request.head.start));
+        self.late.order_by_key(|late| (late.found_at, late.carrier.stamp.number));
     }
 
     #[inline]

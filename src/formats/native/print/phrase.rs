@@ -4,6 +4,7 @@ use std::fmt::Write;
 
 use crate::rules::numbers;
 use crate::rules::{AddressSet, Block, Pattern, PatternKind, Ranges, TextName};
+use crate::sort::Sort;
 use crate::tape::{Field, TextField};
 
 /// How tightly a phrase holds together.
@@ -65,7 +66,7 @@ pub(super) struct Members {
 impl Members {
     pub fn addresses(set: &AddressSet) -> Self {
         let mut blocks: Vec<_> = set.blocks().collect();
-        blocks.sort_by_key(|block| block.family());
+        blocks.order_by_key(|block| block.family());
         Self {
             is_single: matches!(blocks[..], [Block::Range(_, first, last)] if first == last),
             values: blocks.iter().map(Block::to_string).collect(),

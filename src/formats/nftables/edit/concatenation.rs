@@ -7,6 +7,7 @@ use crate::formats::nftables::subject::{Cell, Subject};
 use crate::formats::{Joined, Row, Tabulation};
 use crate::rules::text::is_blank;
 use crate::rules::{Block, Entry, Family, Notation, Operand, PatternKind, Values};
+use crate::sort::Sort;
 use crate::tape::Field;
 
 /// A rule whose sets multiply to more elements than this reads better as it is.
@@ -96,7 +97,7 @@ impl<'a> Table<'_, 'a> {
         let own = comment(self.host.entry);
         let mut comments: Vec<_> =
             row.members.iter().filter_map(|entry| comment(entry)).filter(|&text| Some(text) != own).collect();
-        comments.sort_unstable();
+        comments.order();
         comments.dedup();
         let mut carried = |tuple: &[Value<'a>]| {
             let is_behind = |text: &&str| tuple.iter().any(|value| comment(value.entry) == Some(text));
@@ -140,7 +141,7 @@ impl<'a> Table<'_, 'a> {
     fn edits(mut self) -> Option<Vec<(usize, Edit)>> {
         let (entry, operand) = (self.host.entry, |column: usize| self.host.tests[column].0);
         let mut order: Vec<_> = (0..self.columns.len()).collect();
-        order.sort_by_key(|&at| operand(self.columns[at]).span.start);
+        order.order_by_key(|&at| operand(self.columns[at]).span.start);
         let selectors = order.iter().map(|&at| Some(Listing::of(entry, operand(self.columns[at]))?.selector));
         let key = selectors.collect::<Option<Vec<_>>>()?.join(" . ");
         let element = |(tuple, comment): (Vec<Value>, Option<&str>)| {

@@ -23,6 +23,7 @@ use crate::rules::{
     Assumption, Binding, Change, Combination, Diagnostic, Entry, Fallback, Forbidden, List, ListId, Object, ObjectId,
     Opaque, Place, Restraint, Results, Source,
 };
+use crate::sort::Sort;
 
 /// An opaque condition whose answer may change while a packet walks the rules.
 fn opaque(kind: &str, text: &str, place: &Place) -> Opaque {
@@ -212,7 +213,7 @@ fn hooks(members: &[Member]) -> Vec<Binding> {
     // Of chains with one priority, Linux puts the one that it gets last in front.
     based.reverse();
     // At the ingress of a device, `netdev` chains come before those of `inet`.
-    based.sort_by_key(|(base, member)| (member.table.family != TableFamily::Netdev, base.priority));
+    based.order_by_key(|(base, member)| (member.table.family != TableFamily::Netdev, base.priority));
     let (mut bindings, mut positions) = (Vec::<Binding>::new(), FxHashMap::default());
     for &(base, member) in &based {
         let name = match member.table.family {

@@ -11,6 +11,7 @@ use crate::formats::Options;
 use crate::formats::files::identity;
 use crate::formats::nftables::syntax::Word;
 use crate::rules::{Source, text};
+use crate::sort::Sort;
 
 /// As in nft.
 const MAX_DEPTH: usize = 16;
@@ -144,7 +145,7 @@ impl Wildcard {
         let mut files: Vec<_> =
             names.filter(|name| self.matches(&name.to_string_lossy())).map(|name| folder.join(name)).collect();
         files.retain(|file| file.is_file());
-        files.sort();
+        files.order();
         files
     }
 

@@ -2,6 +2,7 @@
 
 use super::{Parsed, Parser};
 use crate::formats::nftables::syntax::Selector;
+use crate::sort::Sort;
 
 /// The keys of `meta` that need no `meta` before them.
 #[rustfmt::skip]
@@ -101,7 +102,7 @@ impl Parser<'_, '_, '_> {
                 while self.eat(".") {
                     inputs.push(self.word("a field")?.text);
                 }
-                inputs.sort_by_key(|input| {
+                inputs.order_by_key(|input| {
                     ["saddr", "daddr", "mark", "iif"].iter().rev().position(|own| **own == **input)
                 });
                 inputs.reverse();

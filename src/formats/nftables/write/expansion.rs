@@ -9,6 +9,7 @@ use crate::formats;
 use crate::rules::{
     AddressSet, Block, Condition, Family, Node, Pattern, PatternKind, Ranges, TextName, TextTest, Topic, Trust, Values,
 };
+use crate::sort::Sort;
 use crate::tape::{Field, TextField};
 
 /// The most rules that one entry may become, and the most work that may go into finding them.
@@ -54,7 +55,7 @@ impl Expansion<'_> {
             Node::All(parts) => {
                 // Modules run in the order of the text, which the parts may not have.
                 let mut parts = parts.to_vec();
-                parts.sort_by_key(|part| part.unknown(Trust::Edits).map(|opaque| opaque.place.span.start));
+                parts.order_by_key(|part| part.unknown(Trust::Edits).map(|opaque| opaque.place.span.start));
                 self.join(terms, &parts, holds, holds, &Self::and)
             }
             Node::Any(parts) => self.join(terms, parts, !holds, holds, &Self::and),

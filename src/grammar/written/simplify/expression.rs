@@ -8,6 +8,7 @@ use std::rc::Rc;
 use rustc_hash::FxHashMap;
 
 use crate::grammar::written::{Exhausted, Input, Meter, NonTerminal, Term, Written};
+use crate::sort::Sort;
 
 /// The deepest that choices may nest, which bounds the recursion here.
 const DEPTH: u32 = 400;
@@ -146,12 +147,12 @@ impl<'a> Expressions<'a> {
     /// Makes a choice of the steps that share an input.
     fn merge(&mut self, mut steps: Vec<Step>) -> Result<Rc<[Step]>, Exhausted> {
         self.meter.spend(2 * steps.len())?;
-        steps.sort_by_key(|step| step.first);
+        steps.order_by_key(|step| step.first);
         if steps.is_sorted_by(|a, b| a.last < b.first) {
             return Ok(steps.into());
         }
         let mut cuts: Vec<_> = steps.iter().flat_map(|step| [step.first, step.last + 1]).collect();
-        cuts.sort_unstable();
+        cuts.order();
         cuts.dedup();
         let mut merged = Vec::new();
         for (&first, &beyond) in cuts.iter().zip(&cuts[1..]) {
@@ -175,7 +176,7 @@ impl<'a> Expressions<'a> {
             words.extend(inner.iter().map(|&branch| self.parts(branch)));
         }
         self.meter.spend(4 * words.len())?;
-        words.sort_unstable();
+        words.order();
         words.dedup();
 
         let mut factored = Vec::new();
