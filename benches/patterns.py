@@ -10,8 +10,8 @@ from pathlib import Path
 from statistics import geometric_mean
 
 import common
+from agents import agents
 from common import Report, csmc, work
-from workloads.agents import agents
 
 LISTS = ["crawlers", "uap_browsers", "nginx_badbots", "uap_devices"]
 # Hyperscan refuses this list for its anchors inside groups.

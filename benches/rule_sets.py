@@ -9,8 +9,8 @@ from functools import partial
 from pathlib import Path
 
 import classbench_trace as traces
+import five_tuples
 from common import corpus, work
-from workloads import five_tuples
 
 ADDRESS_LIST = "firehol_level4.netset.gz"
 

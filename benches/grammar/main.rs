@@ -5,6 +5,9 @@
 #[allow(dead_code, unused_imports, reason = "the benchmark uses a part of the engine")]
 #[path = "../../src/grammar/mod.rs"]
 mod grammar;
+#[allow(dead_code, unused_imports, reason = "the engine uses a part of it")]
+#[path = "../../src/sort.rs"]
+mod sort;
 mod workload;
 
 use std::collections::HashMap;
