@@ -305,3 +305,33 @@ fn what_cannot_be_replayed_as_a_host_is_refused() {
         assert_says(&scratch.line(&format!("run {line}")).error(), &[error]);
     }
 }
+
+#[test]
+fn what_depends_on_more_than_the_rules_is_uncertain() {
+    assert_eq!(input(&filter("INPUT", &[ANSWERS, "-j NFQUEUE --queue-bypass"]), &[FLOW.syn_ack()], ""), "queue?");
+
+    let rules = filter("INPUT", &["-m addrtype --dst-type BROADCAST -j DROP", "-j ACCEPT"]);
+    let frames = [[10, 0, 0, 2], [10, 0, 0, 255], [255; 4]].map(|dst| datagram(CLIENT, dst, [137, 137]));
+    assert_eq!(input(&rules, &frames, ""), "accept, accept?, drop");
+
+    let mut routed = ip4(17, &join(&[&[0x83, 3, 4, 0], &udp([4000, 53], b"")]));
+    routed[0] = 0x46;
+    assert_eq!(input(&filter("INPUT", &["-j ACCEPT"]), &[frame(&routed)], ""), "accept?");
+
+    let error = join(&[&[3, 3, 0, 0, 0, 0, 0, 0], &ip4_between(SERVER, CLIENT, 17, &udp([53, 4000], b""))]);
+    let rules =
+        filter("INPUT", &[ANSWERS, "-p udp -j ACCEPT"]) + &table("raw", &["-A PREROUTING -p icmp -j CT --zone 1"]);
+    assert_eq!(input(&rules, &[answer(53), frame(&ip4(1, &error))], ""), "accept, accept?");
+}
+
+#[test]
+fn what_answers_a_masqueraded_packet_may_be_for_the_host_itself() {
+    let (public, masquerade) = ([203, 0, 113, 254], table("nat", &["-A POSTROUTING -j MASQUERADE"]));
+    let rules = filter("FORWARD", &["-s 10.0.0.1 -j ACCEPT", &format!("-d 10.0.0.1 {ANSWERS}")]) + &masquerade;
+    let helped = rules + &table("raw", &["-A PREROUTING -p udp --dport 69 -j CT --helper tftp"]);
+    assert!(forward(&helped, &[query(69), datagram(SERVER, public, [5000, 4000])], "").ends_with("drop?"));
+
+    let local = table("mangle", &["-A PREROUTING -s 10.0.0.2 -m addrtype --dst-type LOCAL -j DROP"]);
+    let rules = filter("FORWARD", &["-j ACCEPT"]) + &masquerade + &local;
+    assert!(forward(&rules, &[query(53), datagram(SERVER, public, [53, 4000])], "").ends_with("accept?"));
+}

@@ -1,6 +1,7 @@
 //! The options that say more of a host than its filter and a capture do.
 
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
@@ -52,9 +53,15 @@ impl HostOptions {
         }
 
         let texts: Vec<_> = self.assume.iter().map(|text| (plain(text), Cell::new(false))).collect();
+        let excesses = RefCell::new(BTreeSet::new());
         let is_assumed = |opaque: &Opaque| {
             let own = plain(&opaque.text);
-            texts.iter().filter(|(text, _)| own.contains(text)).map(|(_, is_used)| is_used.set(true)).count() > 0
+            let is_named =
+                texts.iter().filter(|(text, _)| own.contains(text)).map(|(_, is_used)| is_used.set(true)).count() > 0;
+            if is_named && words(&own).any(|word| word == "over" || word.ends_with("-above")) {
+                excesses.borrow_mut().insert(format!("{}:{}", opaque.place.source.name, opaque.place.line));
+            }
+            is_named
         };
         let tell = |sets: &[RuleSet]| {
             let mut conditions = sets.iter().flat_map(|set| &set.rules).map(|rule| &rule.condition);
@@ -71,7 +78,11 @@ impl HostOptions {
             Prepared::Rules(set)
         };
         for (text, _) in self.assume.iter().zip(&texts).filter(|(_, (_, is_used))| !is_used.get()) {
-            warn(format!("--assume {text}: no opaque condition that bears on a verdict holds this text"));
+            let file = paths.first().map(|path| path.display().to_string()).unwrap_or_default();
+            warn(format!("--assume {text}: no opaque condition that bears on a verdict holds this text, in {file}"));
+        }
+        if let places @ [_, ..] = &Vec::from_iter(excesses.into_inner())[..] {
+            warn(format!("--assume takes every packet to be above the limits at {}", places.join(", ")));
         }
         Ok((prepared, loaded.files))
     }

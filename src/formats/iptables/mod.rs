@@ -77,7 +77,10 @@ fn read(ipsets: &mut IpSets, context: &mut Context) {
         context.log.warnings.push(warning);
     }
     if tables.is_empty() && context.log.errors.is_empty() {
-        context.log.errors.push(about(&source.path, "there is no filter table here, and csmc reads no other"));
+        context
+            .log
+            .errors
+            .push(about(&source.path, "there is no filter table here, and csmc reads other tables only beside one"));
     }
     let likely = if let [(family, _)] = tables[..] { Some(family) } else { context.options.family };
     tables.into_iter().for_each(|(family, table)| chains::add(table, family, ipsets, context));

@@ -14,6 +14,9 @@ use crate::table::Storage;
 use crate::tape::{Field, FieldSet};
 use crate::traffic::conntrack::TRANSPORT_FIELDS;
 
+/// The low bits of the broadcast address of any subnet of 16 addresses or more.
+const SUBNET_END: u128 = 0xf;
+
 /// What a rule does with a packet.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Outcome {
@@ -61,6 +64,7 @@ pub(super) struct Stage {
     /// The fields that the host sets at the same priority, so before the stage or after it.
     pub unsettled: FieldSet,
     pub can_stop: bool,
+    pub can_hand_over: bool,
     pub can_reset: bool,
     /// Some entry tests the transport header, even if it decides nothing.
     pub reads_transport: bool,
@@ -96,7 +100,7 @@ impl Facts<'_> {
                     (Hook::Input, _) => true,
                     (Hook::Forward, Hook::Forward | Hook::Postrouting) => false,
                     // Only translation can have a packet for the host itself forwarded.
-                    (Hook::Forward, _) if !self.translates[1] => false,
+                    (Hook::Forward, _) if self.translates == [false; 2] => false,
                     _ => return None,
                 };
                 let v4 = |first: u32, last: u32| Block::Range(Family::V4, first.into(), last.into());
@@ -104,9 +108,16 @@ impl Facts<'_> {
                 let groups = [v4(0xe000_0000, 0xefff_ffff), Block::Range(Family::V6, 0xff << 120, u128::MAX)];
                 let [everyone, groups] = [everyone, groups].map(|blocks| arena.addresses(field, blocks));
                 let single = arena.not(arena.any([everyone.clone(), groups.clone()]));
+                let mut usual = arena.constant(if is_local { local } else { remote });
+                if usual.as_constant() != Some(broadcast) {
+                    // The host's subnets are not known, and such an address may be the last of one.
+                    let last = arena.addresses(field, [Block::masked(Family::V4, SUBNET_END, SUBNET_END)]);
+                    let is_broadcast = arena.all([last, arena.opaque(Opaque { question: None, ..opaque.clone() })]);
+                    usual = if broadcast { is_broadcast } else { arena.not(is_broadcast) };
+                }
                 let kinds =
-                    [(single, if is_local { local } else { remote }), (everyone, broadcast), (groups, multicast)];
-                arena.any(kinds.into_iter().filter_map(|(test, is_asked)| is_asked.then_some(test)))
+                    [(single, usual), (everyone, arena.constant(broadcast)), (groups, arena.constant(multicast))];
+                arena.any(kinds.map(|(test, is_asked)| arena.all([test, is_asked])))
             }
         };
         Some(if is_negated { arena.not(value) } else { value })
@@ -145,7 +156,9 @@ impl Builder<'_> {
         }
         let has = |test: fn(&Outcome) -> bool| rules.iter().any(|(_, outcome)| test(outcome));
         let can_reset = has(|own| matches!(own, Outcome::Stop { resets: true, .. }));
-        let can_stop = has(|own| matches!(own, Outcome::Stop { .. } | Outcome::HandOver { .. }))
+        let can_hand_over = has(|own| matches!(own, Outcome::HandOver { .. }));
+        let can_stop = can_hand_over
+            || has(|own| matches!(own, Outcome::Stop { .. }))
             || has(|own| matches!(own, Outcome::Translate(Translation { is_local: true, .. })));
         let decision = self.decision(rules, hook, is_selected.then_some(set))?;
         let mut probes = Vec::new();
@@ -156,7 +169,18 @@ impl Builder<'_> {
         let entries = set.lists.iter().flat_map(|list| &list.entries);
         Condition::for_each_test(entries.map(|entry| &entry.condition), |test| read.0 |= test.own_fields().0);
         let reads_transport = TRANSPORT_FIELDS.into_iter().any(|field| read.contains(field));
-        Ok(Stage { decision, probes, hook, priority, is_selected, unsettled, can_stop, can_reset, reads_transport })
+        Ok(Stage {
+            decision,
+            probes,
+            hook,
+            priority,
+            is_selected,
+            unsettled,
+            can_stop,
+            can_hand_over,
+            can_reset,
+            reads_transport,
+        })
     }
 
     /// `named` is the set that has these very rules, if the table needs its names.

@@ -47,8 +47,12 @@ impl Connection {
             _ if self.original.role == Role::Query => Judgement::Lasts(30),
             _ => Judgement::Lasts(600),
         };
-        if let Judgement::Lasts(seconds) = judgement {
-            self.expires = now.saturating_add(u64::from(seconds) * NANOSECONDS);
+        let after = |seconds: u32| now.saturating_add(u64::from(seconds) * NANOSECONDS);
+        if let Judgement::Abandons(seconds) = judgement {
+            self.expires = self.expires.min(after(seconds));
+            return Judgement::Invalid;
+        } else if let Judgement::Lasts(seconds) = judgement {
+            self.expires = after(seconds);
         }
         self.is_answered |= is_reply && judgement != Judgement::Invalid;
         judgement

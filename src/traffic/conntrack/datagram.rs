@@ -6,6 +6,7 @@ use crate::traffic::{Chunk, Frame};
 
 pub(super) const DCCP: u8 = 33;
 pub(super) const UDP_LITE: u8 = 136;
+const HOP_BY_HOP: u8 = 0;
 const FRAGMENT: u8 = 44;
 pub(super) const GRE: u8 = 47;
 const AUTHENTICATION: u8 = 51;
@@ -79,6 +80,19 @@ impl<'a> Datagram<'a> {
 
     pub fn is_ip(&self) -> bool {
         self.ip.is_some()
+    }
+
+    /// Whether it has options that the IP layer reads, and may drop it for. A router alert alone is harmless.
+    #[inline]
+    pub fn has_odd_options(&self) -> bool {
+        match (self.is_ipv6(), self.ip.map_or(&[][..], |ip| ip.bytes)) {
+            (false, [0x45, ..]) => false,
+            (false, bytes) => !(bytes.first() == Some(&0x46) && bytes.get(20..24) == Some(&[0x94, 4, 0, 0])),
+            (true, bytes) => {
+                let is_harmless = matches!(bytes.get(41..48), Some([0, 5, 2, _, _, 1, 0] | [0, 1, 4, 0, 0, 0, 0]));
+                bytes.get(6) == Some(&HOP_BY_HOP) && !is_harmless
+            }
+        }
     }
 
     pub fn is_fragment(&self) -> bool {

@@ -130,7 +130,9 @@ impl Doubts {
             tracking.may_be_related = !is_known && tuple.role == Role::Peer && tuple.addresses.iter().any(is_expected);
         }
         tracking.may_be_related |= self.has_all || own.as_ref().is_some_and(|own| own.may_be_related);
-        tracking.may_be_translated |= self.has_all || may_be_reply || both().any(|doubt| doubt.may_be_translated);
+        // A helper has what it expects translated as the connection that announced it is.
+        tracking.may_be_translated |=
+            tracking.may_be_related || may_be_reply || both().any(|doubt| doubt.may_be_translated);
         tracking.is_doubted |= tracking.may_be_related || tracking.may_be_translated || both().next().is_some();
         if !tracking.is_doubted {
             return;

@@ -52,7 +52,7 @@ impl Conntrack {
         let Some(headers) = &datagram.headers else { return Tracking::of_none(CtState::Invalid) };
         match Subject::of(headers) {
             Subject::Flow(tuple) => self.track_flow(tuple, headers, comes),
-            Subject::Error(quoted) => self.track_error(&quoted),
+            Subject::Error(quoted) => self.track_error(&quoted, comes),
             Subject::None(state) => Tracking::of_none(state),
             Subject::CutOff => Tracking { states: States::ALL, ..Tracking::of_none(CtState::Invalid) },
         }
@@ -102,7 +102,7 @@ impl Conntrack {
     }
 
     /// An error is related to the connection of the packet that it quotes, and goes back the way that one came.
-    fn track_error(&mut self, quoted: &Tuple) -> Tracking {
+    fn track_error(&mut self, quoted: &Tuple, comes: Chance) -> Tracking {
         let (back, now) = (quoted.inverse(), self.clock);
         let mut tracking = Tracking::of_none(CtState::Invalid);
         let found = self.connections.find(&back, now);
@@ -111,7 +111,7 @@ impl Conntrack {
             tracking = Tracking::of_none(CtState::Related);
             tracking.follow(connection, is_reply);
         }
-        if is_expired || self.doubts.bears_on(&back, is_known, now) {
+        if is_expired || comes != Chance::Certain || self.doubts.bears_on(&back, is_known, now) {
             tracking.states = States::only(CtState::Related).with(CtState::Invalid);
             tracking.may_be_translated = true;
         }

@@ -10,6 +10,8 @@ const STUCK: u32 = 300;
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Judgement {
     Invalid,
+    /// It is invalid, but both ends seem to have closed, so the connection lasts for at most so many seconds.
+    Abandons(u32),
     /// It belongs to the connection, which keeps the time that it had left.
     Tolerated,
     /// It belongs to the connection, which then lasts for so many seconds.
@@ -231,8 +233,10 @@ impl Tcp {
             Fit::Outside => {
                 let closes = |kind| matches!(kind, Kind::Fin | Kind::Reset);
                 let answers_close = self.last.is_some_and(|(kind, own)| closes(kind) && own != is_reply);
-                if self.is_assured && closes(segment.kind) && !answers_close {
-                    self.last = Some((segment.kind, is_reply));
+                match (self.is_assured && closes(segment.kind), answers_close) {
+                    (true, true) => return Some(Judgement::Abandons(STUCK)),
+                    (true, false) => self.last = Some((segment.kind, is_reply)),
+                    (false, _) => {}
                 }
                 Some(Judgement::Invalid)
             }

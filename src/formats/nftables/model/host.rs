@@ -72,7 +72,8 @@ impl Builder<'_, '_, '_> {
                 host.tracks.extend(
                     (rule.needs_tracking() && is_meant || has("flow add") || has("flow offload")).then_some(own),
                 );
-                host.joins.extend(has("tproxy").then_some(own));
+                let for_other = if own == Family::V4 { "tproxy ip6 " } else { "tproxy ip " };
+                host.joins.extend((has("tproxy") && !has(for_other)).then_some(own));
             }
         }
     }
@@ -82,6 +83,10 @@ impl Builder<'_, '_, '_> {
 fn change(effect: &Effect, family: TableFamily) -> Option<Change> {
     if effect.text == "notrack" {
         return Some(Change::Untrack);
+    }
+    // Tracking reads the options that scale and acknowledge a window.
+    if ["reset tcp option", "tcp option window", "tcp option sack"].iter().any(|own| effect.text.starts_with(own)) {
+        return Some(Change::Track { helps: false, differs: true });
     }
     let name = &*effect.selectors.first().filter(|_| effect.rewrites)?.name;
     let fields: &[_] = match (name, Subject::of(name, family)) {

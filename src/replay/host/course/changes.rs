@@ -28,6 +28,11 @@ impl Course<'_, '_> {
                 (chance, Change::Untrack) => is_exempt = chance,
                 (_, Change::Rewrite(fields)) => self.changed.0 |= fields.0,
                 (_, Change::Track { helps, differs }) => {
+                    // nftables lets a zone undo an exemption.
+                    if differs && self.is_exempt == Chance::Certain {
+                        self.is_exempt = Chance::Likely;
+                        self.tracking.states = self.tracking.states.with(CtState::Invalid);
+                    }
                     self.has_instructions = true;
                     self.tracking.is_doubted |= differs;
                     self.is_helped |= helps;

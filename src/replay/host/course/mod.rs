@@ -78,6 +78,9 @@ impl<'c, 'a> Course<'c, 'a> {
             is_uncertain: false,
             is_judged: true,
         };
+        if plan.hook != Hook::Output && datagram.has_odd_options() {
+            course.cross(Chance::Likely, names.dropped);
+        }
         course.take(path, 0, datagram);
         let Self { key, tracking, passes, verdict, is_uncertain, is_helped, state, .. } = course;
         if is_helped && passes != Chance::Never {
@@ -122,6 +125,7 @@ impl<'c, 'a> Course<'c, 'a> {
             && states.is_single()
             && !(self.is_uncertain || datagram.has_extensions || has_variants && (*is_translated || *may_be_translated))
             && stage.probes.is_empty()
+            && !stage.can_hand_over
     }
 
     /// Takes note of a step that the packet `passes`. `label` is its verdict if it does not.
@@ -225,6 +229,10 @@ impl<'c, 'a> Course<'c, 'a> {
         };
         if self.tracking.opens() && (is_special(Field::Src) || is_special(Field::Dst)) {
             self.passes = self.passes.min(Chance::Likely);
+        }
+        // A translation to such an address keeps the packet on the host.
+        if forwards && self.key.address(Field::Dst).is_some_and(|own| own.is_loopback()) {
+            self.cross(Chance::Likely, self.names.dropped);
         }
         if let Some(ttl) = self.key.number(Field::Ttl).filter(|_| forwards) {
             self.cross(Chance::new(ttl > 1, !self.changed.contains(Field::Ttl)), self.names.dropped);
