@@ -10,6 +10,9 @@ use crate::tape::{BATCH, Keys, Plane, TERNARY};
 
 const _: () = assert!(BATCH == 1 << u8::BITS);
 
+/// How many records ahead a leaf is fetched.
+const AHEAD: usize = 8;
+
 /// A record is in one state of one tree at a time, so no queue outgrows the batch.
 #[derive(FromBytes, IntoBytes, KnownLayout)]
 #[repr(C)]
@@ -191,7 +194,12 @@ impl<'a, V: Vector, const PLANES: usize> Run<'a, V, PLANES> {
 
     #[inline(always)]
     fn test_all(self, entries: &[u32], best: &mut [u32; BATCH]) -> Option<()> {
-        for &entry in entries {
+        for (at, &entry) in entries.iter().enumerate() {
+            // Blocks of several rows outgrow the caches near the core. For those of one, fetching ahead only costs.
+            let ahead = entries.get(at + AHEAD).filter(|_| PLANES > 1);
+            if let Some(block) = ahead.and_then(|&ahead| self.blocks.get(State(ahead).position())) {
+                self.vector.prefetch(block);
+            }
             let position = State(entry).position();
             let mut block = self.blocks.get(position)?;
             let mut hits = self.hits(block, entry);
