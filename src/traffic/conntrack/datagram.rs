@@ -1,15 +1,15 @@
 //! A packet as a host receives it.
 
 use crate::tape::{CtState, Field, FieldSet, Key};
-use crate::traffic::packet::{Addresses, ICMP, ICMP6, Ip, Packet, Piece, SCTP, TCP, UDP, is_extension};
+use crate::traffic::packet::{
+    AUTHENTICATION, Addresses, FRAGMENT, ICMP, ICMP6, Ip, Packet, Piece, SCTP, TCP, UDP, is_extension,
+};
 use crate::traffic::{Chunk, Frame};
 
 pub(super) const DCCP: u8 = 33;
 pub(super) const UDP_LITE: u8 = 136;
 const HOP_BY_HOP: u8 = 0;
-const FRAGMENT: u8 = 44;
 pub(super) const GRE: u8 = 47;
-const AUTHENTICATION: u8 = 51;
 pub(crate) const TRANSPORT_FIELDS: [Field; 7] =
     [Field::Sport, Field::Dport, Field::TcpFlags, Field::IcmpType, Field::IcmpCode, Field::Icmp6Type, Field::Icmp6Code];
 

@@ -9,7 +9,7 @@ mod plain;
 mod tunnel;
 
 #[cfg(feature = "std")]
-pub(crate) use ip::{Addresses, ICMP, ICMP6, Piece, SCTP, TCP, UDP, is_extension};
+pub(crate) use ip::{AUTHENTICATION, Addresses, FRAGMENT, ICMP, ICMP6, Piece, SCTP, TCP, UDP, is_extension};
 pub(crate) use ip::{Ip, Transport};
 pub use link::LinkType;
 
