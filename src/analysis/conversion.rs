@@ -1,4 +1,4 @@
-//! Proves a conversion to nftables by reading it back.
+//! Proves a conversion by reading it back.
 
 use std::path::Path;
 
@@ -6,15 +6,17 @@ use anyhow::{Context, Result};
 
 use super::budget::{Budget, Progress};
 use super::diff::{Comparison, compare_verdicts};
-use crate::formats::nftables::{Conversion, Nftables};
 use crate::formats::{self, Format, Options};
 use crate::rules::select::rule_set_of;
 use crate::rules::{Arena, ListId, NO_MATCH, Outcome, Rule, RuleSet, TextTest};
 use crate::tape::{Field, TextField};
 
-/// What `describe` says of each list that is not proved to decide as before. `path` is where the text is to go.
+/// What `describe` says of each list that is not proved to decide as before. Each claim is a rule set, and the name of
+/// the list in `text` that stands for it. `path` is where the text is to go.
 pub(crate) fn prove_conversion(
-    Conversion { text, claims, .. }: &Conversion,
+    format: &dyn Format,
+    text: &str,
+    claims: &[(RuleSet, String)],
     path: &Path,
     budget: Budget,
     progress: Progress,
@@ -24,7 +26,7 @@ pub(crate) fn prove_conversion(
     if claims.is_empty() {
         return Ok(Vec::new());
     }
-    let options = Options { format: Some(Nftables.name()), ..Options::default() };
+    let options = Options { format: Some(format.name()), ..Options::default() };
     let (written, mut failures) =
         (formats::load_bytes(&[(path, text)], &options).context(FAILED)?.configuration, Vec::new());
     for (old, name) in claims {

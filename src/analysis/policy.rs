@@ -12,8 +12,7 @@ use super::budget::{Bounded, Progress};
 use super::index::{Index, Item, Query};
 use super::rows::Rows;
 use super::space::{Lowering, Next, Operation, Point, Set, Space, Unknown, observers, unknowns};
-use crate::formats::nftables::plain_action;
-use crate::rules::{Condition, Entry, EntryRef, Node, Outcome, Passage, RuleSet, TextTest, Trust};
+use crate::rules::{Condition, Entry, EntryRef, Node, Outcome, Passage, RuleSet, TextTest, Trust, plain_action};
 
 /// What makes two outcomes differ.
 #[derive(Clone, Copy, PartialEq, Eq)]

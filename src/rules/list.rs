@@ -221,3 +221,13 @@ pub(crate) enum Notation {
     /// Likewise, and it names a set, a file or another condition.
     NamedCondition,
 }
+
+/// `accept`, `drop` or `reject` if `action` is another word for that, or else `action` itself.
+pub(crate) fn plain_action(action: &str) -> &str {
+    match &*action.to_ascii_lowercase() {
+        "accept" | "permit" | "allow" | "pass" => "accept",
+        "drop" | "deny" | "block" | "discard" => "drop",
+        "reject" => "reject",
+        _ => action,
+    }
+}

@@ -40,7 +40,7 @@ pub(crate) use configuration::{Binding, Combination, Configuration, Object};
 pub use diagnostic::Diagnostics;
 pub(crate) use diagnostic::{Diagnostic, Fault, Log, near_miss};
 pub(crate) use host::{BaseChain, Hook, Host};
-pub(crate) use list::{Entry, Fallback, Flow, List, ListId, Notation, ObjectId, Operand};
+pub(crate) use list::{Entry, Fallback, Flow, List, ListId, Notation, ObjectId, Operand, plain_action};
 pub(crate) use question::{AddressKinds, Inquiry, Question};
 pub(crate) use restraint::{Assumption, Forbidden, Restraint, Results};
 pub use rule_set::RuleSet;

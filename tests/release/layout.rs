@@ -28,7 +28,8 @@ fn code(folder: &Path) -> BTreeMap<PathBuf, String> {
 #[test]
 fn only_formats_names_a_vendor() {
     let vendor =
-        Regex::new(r"(?i)cisco|iptables|nx-?os|\bios\b|\basa\b|classbench|formats::(native|sheet|list)").unwrap();
+        Regex::new(r"(?i)cisco|iptables|nftables|nx-?os|\bios\b|\basa\b|classbench|formats::(native|sheet|list)")
+            .unwrap();
     for folder in ["rules", "analysis", "compile"] {
         for (path, text) in code(&repository("src").join(folder)) {
             assert_eq!(vendor.find(&text).map(|found| found.as_str()), None, "{}", path.display());

@@ -64,8 +64,9 @@ impl Convert {
         let mut loaded = formats::load(&self.rules, &options)?;
         Diagnostics::shown(&loaded.warnings).for_each(warn);
         let conversion = nftables::convert(&mut loaded, options.select.is_none(), self.hook.as_deref())?;
-        let failures =
-            self.effort.spend(|budget, progress| prove_conversion(&conversion, path, budget, progress, &describe))?;
+        let failures = self.effort.spend(|budget, progress| {
+            prove_conversion(&Nftables, &conversion.text, &conversion.claims, path, budget, progress, &describe)
+        })?;
         if !failures.is_empty() {
             say("error", &format!("the conversion could not be proved, so nothing was written\n{}", failures.concat()));
             return Ok(Status::Undecided);

@@ -17,7 +17,7 @@ mod write;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-pub(crate) use self::write::{Conversion, convert, plain_action};
+pub(crate) use self::write::convert;
 use super::Options;
 use super::context::Reading;
 use super::edit::Edit;

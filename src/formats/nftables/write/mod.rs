@@ -21,7 +21,7 @@ use crate::formats::{self, Format, Loaded};
 use crate::rules::select::rule_set_of;
 use crate::rules::{
     Arena, Condition, Configuration, Diagnostic, Diagnostics, Family, Flow, ListId, Log, NO_MATCH, Node, Outcome, Rule,
-    RuleSet,
+    RuleSet, plain_action,
 };
 use crate::tape::Field;
 
@@ -157,16 +157,6 @@ fn listed(rules: &[Rule], arena: &Arena) -> Condition {
 
 fn unfit(why: &str) -> String {
     format!("this cannot be converted: {why}")
-}
-
-/// The verdict of nftables that `action` is another word for, or else `action` itself.
-pub(crate) fn plain_action(action: &str) -> &str {
-    match &*action.to_ascii_lowercase() {
-        "accept" | "permit" | "allow" | "pass" => "accept",
-        "drop" | "deny" | "block" | "discard" => "drop",
-        "reject" => "reject",
-        _ => action,
-    }
 }
 
 fn verdict(action: &str) -> Result<String, String> {
